@@ -68,6 +68,10 @@ impl Error {
         Self::new(Reason::Internal, "The server failed to handle the request.")
     }
 
+    pub fn unreachable() -> Self {
+        Self::unavailable("The directory cannot be reached. Try again shortly.")
+    }
+
     pub fn past_deadline() -> Self {
         Self::unavailable("The request took longer than SCIM_REQUEST_TIMEOUT allows.")
     }
@@ -139,7 +143,7 @@ impl From<Status> for Error {
     /// whatever its code, since a provider acts on a 401 or a 404.
     fn from(status: Status) -> Self {
         let Some(mut info) = status.get_details_error_info().filter(|info| info.domain == DOMAIN) else {
-            return Self::unavailable("The directory cannot be reached. Try again shortly.");
+            return Self::unreachable();
         };
         Self {
             reason: Reason::from_str_name(&format!("{PREFIX}{}", info.reason)).unwrap_or(Reason::Internal),

@@ -1,29 +1,20 @@
-//! One HTTP request: what surrounds every handler, and what each is given.
+//! One HTTP request, as a handler is given it.
 
-use std::{
-    convert::Infallible,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{sync::Arc, time::Duration};
 
 use axum::{
-    Router,
     body::Body,
     extract::{FromRequest, Request},
-    response::{IntoResponse, Response},
 };
 use bytes::Bytes;
-use http::{HeaderValue, Method, StatusCode, Uri, header, request::Parts, uri::Authority};
+use http::{HeaderValue, StatusCode, Uri, header, request::Parts, uri::Authority};
 use http_body::Body as _;
 use http_body_util::BodyExt;
-use scim_proto::{error::Error, metadata::REQUEST_ID};
+use scim_proto::error::Error;
 use scim_runtime::{
     body::{Room, SMALL, compute},
     listener::Peer,
-    telemetry::{self, TRACE},
 };
-use tower::ServiceExt;
-use tracing::{Instrument, field::Empty};
 
 use crate::{
     Gateway,
@@ -36,86 +27,16 @@ use crate::{
 /// How long the rest of a refused body is read and thrown away.
 const LINGER: Duration = Duration::from_secs(5);
 
-/// What [`serve`] hands on to the [`Exchange`].
+/// What the entrance hands on to the [`Exchange`].
 #[derive(Clone)]
-struct Context {
-    gateway: Arc<Gateway>,
-    request_id: String,
-    uri: Uri,
-}
-
-pub async fn serve(
-    gateway: Arc<Gateway>,
-    routes: Router,
-    request: Request<hyper::body::Incoming>,
-) -> Result<Response, Infallible> {
-    let (start, mut request) = (Instant::now(), request.map(Body::new));
-    let (request_id, uri) = (telemetry::request_id(request.headers().get(REQUEST_ID)), request.uri().clone());
-    if let Some(tidy) = tidied(&uri) {
-        *request.uri_mut() = tidy;
-    }
-    let (method, area) = (method_label(request.method()), area(request.uri().path()));
-    let logged = tracing::info_span!("request", request_id);
-    let traced = tracing::info_span!(
-        target: TRACE, "http", otel.name = format!("{method} {area}"), otel.kind = "server",
-        http.request.method = method, http.response.status_code = Empty
-    );
-    telemetry::continue_trace(&traced, request.headers());
-    let deadline = gateway.process.request_timeout + Duration::from_secs(1);
-    request.extensions_mut().insert(Context { gateway, request_id: request_id.clone(), uri });
-
-    let answer =
-        tokio::time::timeout(deadline, routes.oneshot(request)).instrument(traced.clone()).instrument(logged.clone());
-    let mut response = answer.await.unwrap_or_else(|_| Ok(Problem::from(Error::past_deadline()).into_response()))?;
-
-    let status = response.status();
-    traced.record("http.response.status_code", i64::from(status.as_u16()));
-    if area != "probe" {
-        // Neither the path nor the query is logged here: both may hold personal data, or a misplaced secret.
-        tracing::info!(parent: &logged, method, area, status = status.as_u16(), micros = start.elapsed().as_micros() as u64, "request");
-    }
-    metrics::counter!("scim_http_requests_total", "area" => area, "method" => method, "status" => status.as_str().to_owned()).increment(1);
-    metrics::histogram!("scim_http_request_seconds", "area" => area, "method" => method).record(start.elapsed());
-    if let Ok(id) = HeaderValue::try_from(request_id) {
-        response.headers_mut().insert(REQUEST_ID, id);
-    }
-    Ok(response)
-}
-
-/// The same URI without doubled and trailing slashes, if it has any.
-fn tidied(uri: &Uri) -> Option<Uri> {
-    let path = uri.path();
-    if !path.contains("//") && !path.ends_with('/') {
-        return None;
-    }
-    let segments: Vec<_> = path.split('/').filter(|segment| !segment.is_empty()).collect();
-    format!("/{}?{}", segments.join("/"), uri.query().unwrap_or_default()).parse().ok()
-}
-
-/// Labels come from fixed sets, so that no caller can add a time series.
-fn area(path: &str) -> &'static str {
-    let prefixes = [
-        ("/scim/admin", "admin"),
-        ("/scim/oauth", "oauth"),
-        ("/console", "console"),
-        ("/healthz", "probe"),
-        ("/readyz", "probe"),
-    ];
-    let known = prefixes.into_iter().find(|(prefix, _)| path.starts_with(prefix)).map(|(_, area)| area);
-    let resource = || {
-        ["Users", "Groups", "Bulk"]
-            .into_iter()
-            .find(|name| path.split('/').skip(3).any(|it| it.eq_ignore_ascii_case(name)))
-    };
-    known.or_else(resource).unwrap_or("other")
-}
-
-fn method_label(method: &Method) -> &'static str {
-    ["GET", "POST", "PUT", "PATCH", "DELETE"].into_iter().find(|known| *known == method.as_str()).unwrap_or("OTHER")
+pub struct Context {
+    pub gateway: Arc<Gateway>,
+    pub request_id: String,
+    pub uri: Uri,
 }
 
 pub struct Exchange {
-    pub(crate) gateway: Arc<Gateway>,
+    pub gateway: Arc<Gateway>,
     /// Calls the core with the request's own token.
     pub core: Client,
     pub head: Parts,
@@ -133,11 +54,16 @@ pub struct Exchange {
 impl<S: Sync> FromRequest<S> for Exchange {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, _: &S) -> Result<Self> {
-        let (mut head, body) = request.into_parts();
-        let Context { gateway, request_id, uri } = head.extensions.remove().ok_or_else(Error::internal)?;
+    async fn from_request(mut request: Request, _: &S) -> Result<Self> {
+        Ok(Self::new(request.extensions_mut().remove().ok_or_else(Error::internal)?, request))
+    }
+}
+
+impl Exchange {
+    pub fn new(Context { gateway, request_id, uri }: Context, request: Request) -> Self {
+        let (head, body) = request.into_parts();
         let authorization = head.headers.get(header::AUTHORIZATION).cloned();
-        Ok(Self {
+        Self {
             core: Client::new(gateway.transport.clone(), authorization, HeaderValue::try_from(&request_id).ok()),
             query: Params::parse(uri.query().unwrap_or_default().as_bytes()),
             received: Bytes::new(),
@@ -147,11 +73,9 @@ impl<S: Sync> FromRequest<S> for Exchange {
             head,
             uri,
             request_id,
-        })
+        }
     }
-}
 
-impl Exchange {
     /// Empty if it is not there, or is not text.
     pub fn header(&self, name: impl header::AsHeaderName) -> &str {
         self.head.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()

@@ -4,6 +4,7 @@
 mod admin;
 mod console;
 mod core;
+mod entrance;
 mod exchange;
 pub mod media;
 mod oauth;
@@ -33,7 +34,7 @@ pub use self::{
     scim::patch::operations as patch_operations,
     settings::GatewaySettings,
 };
-use self::{core::balancer::Balancer, request_log::RequestLog, settings::RemoteSettings};
+use self::{core::balancer::Balancer, exchange::Exchange, request_log::RequestLog, settings::RemoteSettings};
 
 /// The HTTP face of scimd: SCIM 2.0, OAuth, the admin API and the console.
 #[derive(Parser)]
@@ -64,6 +65,8 @@ struct Gateway {
     settings: GatewaySettings,
     process: ProcessSettings,
     transport: Transport,
+    /// Everything but SCIM itself.
+    routes: Router,
     bodies: BodyReader,
     log: Option<RequestLog>,
 }
@@ -91,9 +94,9 @@ pub async fn serve(
     if settings.console {
         routes = routes.merge(console::routes());
     }
-    let routes = routes.fallback(scim::handle).with_state(());
-    let gateway = Arc::new(Gateway { bodies: BodyReader::new(&process), settings, process, transport, log });
-    let service = tower::service_fn(move |request| exchange::serve(gateway.clone(), routes.clone(), request));
+    let routes = routes.fallback(async |_: Exchange| scim::no_route()).with_state(());
+    let gateway = Arc::new(Gateway { bodies: BodyReader::new(&process), settings, process, transport, routes, log });
+    let service = tower::service_fn(move |request| entrance::serve(gateway.clone(), request));
     listener.serve(service, lifecycle).await;
     if let Some(shipper) = shipper {
         // The queue closed with the last request. What a missing core cannot take is lost.

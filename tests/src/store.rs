@@ -90,7 +90,7 @@ impl Store {
         .await
     }
 
-    /// Everything that is stored, as text to search.
+    /// Everything that is stored, as text to search. The request log is unpacked.
     pub async fn dump(&self) -> String {
         let mut text = String::new();
         for table in self.tables().await {
@@ -103,6 +103,9 @@ impl Store {
                 columns.iter().map(cell).collect::<Vec<_>>().join(" || ")
             };
             text += &self.column::<String>(&format!("SELECT {row} FROM {table} t")).await.join("\n");
+        }
+        for batch in self.column::<Vec<u8>>("SELECT data FROM request_logs").await {
+            text += &String::from_utf8_lossy(&lz4_flex::decompress_size_prepended(&batch).unwrap());
         }
         text
     }

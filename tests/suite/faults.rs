@@ -296,3 +296,20 @@ async fn requests_and_statements_have_deadlines() {
         assert_eq!(tenant.patch(&group, [op("add", "externalId", "x")]).await.is(200)["displayName"], "g");
     }
 }
+
+#[tokio::test]
+async fn a_small_pool_serves_transactions_and_single_statements_and_outlives_its_connections() {
+    needs_postgres!();
+    for connections in ["2", "4"] {
+        let server = Server::with(&[("SCIM_DB_CONNECTIONS", connections)]).await;
+        let load = Load::new(std::slice::from_ref(&server.front)).await;
+        load.during(async {
+            assert_eq!(load.failed.load(SeqCst), 0);
+            let others = "pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()";
+            server.store.execute(&format!("SELECT pg_terminate_backend(pid) FROM {others}")).await;
+            // Every dead connection has been met by then.
+            load.progress().await;
+        })
+        .await;
+    }
+}

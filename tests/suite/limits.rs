@@ -13,8 +13,7 @@ use crate::{grpc::call, prelude::*};
 const MIB: usize = 1 << 20;
 
 async fn capped(extra: &[(&str, &str)]) -> (Server, Tenant) {
-    // Otherwise the allocator reserves a gibibyte of address space at once, which the cap would count.
-    let server = Server::with(&[&[("MIMALLOC_ARENA_RESERVE", "32MiB")], extra].concat()).await;
+    let server = Server::with(extra).await;
     #[cfg(target_os = "linux")]
     server.process.cap_memory(1 << 30);
     let tenant = server.preset("okta").await;

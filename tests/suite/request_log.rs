@@ -1,6 +1,8 @@
 //! The request log.
 
+use rand::{Rng, SeedableRng, rngs::StdRng};
 use scim_proto::time;
+use scim_tests::server::LOG_TOKEN;
 
 use crate::prelude::*;
 
@@ -62,6 +64,47 @@ async fn requests_are_logged_refused_ones_too_and_can_be_searched() {
     let rest = logs(&tenant, &format!("limit=3&cursor={}", text(&logs(&tenant, "limit=3").await["nextCursor"]))).await;
     assert_eq!((statuses(&rest), rest.get("nextCursor")), (vec![400, 201], None));
     tenant.admin.get("/logs?status=bad").await.refused(400, "invalidValue", "status");
+}
+
+#[tokio::test]
+async fn batches_that_overlap_or_come_twice_read_as_one_ordered_log() {
+    let server = Server::start().await;
+    let (tenant, mut rng) = (server.tenant().await, StdRng::seed_from_u64(1));
+    let (mut writer, mut all) = (server.grpc(LOG_TOKEN).logs(), Vec::new());
+    let now = time::now() as u64 / 1000;
+    for _ in 0..60 {
+        let logs = Vec::from_iter((0..rng.random_range(1..12)).map(|_| {
+            pb::RequestLog {
+                id: uuid::Builder::from_unix_timestamp_millis(now - rng.random_range(0..300_000), &rng.random())
+                    .into_uuid()
+                    .into(),
+                endpoint_id: tenant.name.clone(),
+                status: if rng.random_bool(0.1) { 409 } else { 200 },
+                request_body: "a\0b".into(),
+                ..Default::default()
+            }
+        }));
+        all.extend(logs.iter().map(|log| (log.id.clone(), log.status)));
+        for _ in 0..2 {
+            writer.write_request_logs(pb::WriteRequestLogsRequest { logs: logs.clone() }).await.unwrap();
+        }
+    }
+    all.sort_by(|a, b| b.cmp(a));
+    assert!(server.store.count("request_logs").await > 100, "a search must take more than one read");
+    assert_eq!(tenant.admin.get("/stats").await.is(200)["requestLogCount"], all.len());
+    for (params, lowest) in [("limit=1000", 0), ("limit=17", 0), ("limit=4&status=failed", 400)] {
+        let (mut seen, mut cursor) = (Vec::new(), Some(String::new()));
+        while let Some(current) = cursor {
+            let page = logs(&tenant, &format!("{params}&cursor={current}")).await;
+            seen.extend(each(&page["logs"], "id"));
+            cursor = page.get("nextCursor").map(text);
+        }
+        assert_eq!(seen, Vec::from_iter(all.iter().filter(|it| it.1 >= lowest).map(|it| it.0.clone())), "{params}");
+    }
+    for (id, _) in all.iter().step_by(10) {
+        let entry = tenant.admin.get(&format!("/logs/{id}")).await.is(200);
+        assert_eq!([&entry["id"], &entry["requestBody"]], [id, "a\0b"]);
+    }
 }
 
 #[tokio::test]

@@ -28,8 +28,10 @@ async fn values_come_back_as_sent_under_the_schemas_spelling() {
     );
     assert_eq!((&user["meta"]["location"], &user["meta"]["version"]), (&json!(location), &json!(etag)));
     assert_eq!(Api::new(&location, &tenant.token).get("").await.is(200), user);
-    eventually("the request is logged", async || (server.store.count("request_logs").await == 2).then_some(())).await;
-    assert!(!server.store.dump().await.contains("hunter2"));
+    let stored = eventually("the request is logged", async || {
+        Some(server.store.dump().await).filter(|stored| stored.contains(r#""PassWord":"[removed]""#))
+    });
+    assert!(!stored.await.contains("hunter2"));
 }
 
 #[tokio::test]
@@ -183,6 +185,8 @@ async fn urls_are_read_leniently_and_foreign_ids_are_not_found() {
     }
     tenant.get(&format!("/Groups/{id}")).await.is(404);
     tenant.delete(&format!("/Groups/{id}")).await.is(404);
+    let (head, get) = (tenant.send("HEAD", "/Users", Value::Null).await, tenant.get("/Users").await);
+    assert_eq!((head.header("content-length"), head.is(200)), (get.header("content-length"), Value::Null));
     tenant.get("/Me").await.refused(501, "", "/Me");
     for (method, path) in [
         ("POST", "/Schemas"),

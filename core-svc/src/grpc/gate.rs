@@ -16,11 +16,11 @@ use scim_runtime::{
     telemetry::{self, TRACE},
 };
 use tokio::sync::Semaphore;
-use tonic::{Code, Status, body::Body, service::Routes};
+use tonic::{Code, Status, body::Body};
 use tower::ServiceExt;
 use tracing::{Instrument, Span};
 
-use super::weight::Scales;
+use super::{Api, weight::Scales};
 use crate::{failure::Result, service::Service};
 
 const ISSUE_TOKEN: &str = "/scim.v1.TokenService/IssueToken";
@@ -29,7 +29,8 @@ const FRAME_HEADER: usize = 5;
 
 pub struct Gate {
     service: Arc<Service>,
-    routes: Routes,
+    /// Each service behind the gate, with its name.
+    routes: Vec<(&'static str, Api)>,
     scales: Scales,
     bodies: BodyReader,
     /// For the one call that needs no token.
@@ -39,7 +40,11 @@ pub struct Gate {
 }
 
 impl Gate {
-    pub fn new(service: Arc<Service>, routes: Routes, settings: &ProcessSettings) -> anyhow::Result<Self> {
+    pub fn new(
+        service: Arc<Service>,
+        routes: Vec<(&'static str, Api)>,
+        settings: &ProcessSettings,
+    ) -> anyhow::Result<Self> {
         Ok(Self {
             in_flight: Semaphore::new(service.settings.max_in_flight as usize),
             scales: Scales::new(settings.max_body_values)?,
@@ -121,7 +126,11 @@ impl Gate {
     }
 
     async fn route(&self, request: Request<Body>) -> Response<Body> {
-        let Ok(response) = self.routes.clone().oneshot(request).await;
+        let wanted = request.uri().path().split('/').nth(1);
+        let Some((_, service)) = self.routes.iter().find(|(name, _)| Some(*name) == wanted) else {
+            return Status::unimplemented("There is no such service.").into_http();
+        };
+        let Ok(response) = service.clone().oneshot(request).await;
         response
     }
 }

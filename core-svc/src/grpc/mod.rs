@@ -12,7 +12,7 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use scim_proto::{error::Error, v1 as pb};
 use scim_runtime::ProcessSettings;
-use tonic::{Request, Status, body::Body, service::Routes};
+use tonic::{Request, Status, body::Body, server::NamedService};
 use tonic_health::ServingStatus;
 use tower::util::BoxCloneSyncService;
 
@@ -33,13 +33,12 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let (reporter, health) = tonic_health::server::health_reporter();
-    let mut routes =
-        Routes::new(health).add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
+    let mut routes = vec![named(health), named(reflection().build_v1()?), named(reflection().build_v1alpha()?)];
     let mut names = vec![""];
     macro_rules! serve {
         ($($module:ident::$server:ident),*) => {$(
             // The gate has checked the size by then.
-            routes = routes.add_service(pb::$module::$server::new(Handlers(service.clone())).max_decoding_message_size(usize::MAX));
+            routes.push(named(pb::$module::$server::new(Handlers(service.clone())).max_decoding_message_size(usize::MAX)));
             names.push(pb::$module::SERVICE_NAME);
         )*};
     }
@@ -54,11 +53,19 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
         request_log_service_server::RequestLogServiceServer
     );
     service.lifecycle.spawn(report_health(service.clone(), reporter, names));
-    let gate = Arc::new(gate::Gate::new(service.clone(), routes.prepare(), settings)?);
+    let gate = Arc::new(gate::Gate::new(service.clone(), routes, settings)?);
     Ok(Api::new(tower::service_fn(move |request| {
         let gate = gate.clone();
         async move { Ok(gate.serve(request).await) }
     })))
+}
+
+fn named<S>(service: S) -> (&'static str, Api)
+where
+    S: tower::Service<http::Request<Body>, Response = http::Response<Body>, Error = Infallible, Future: Send>,
+    S: NamedService + Clone + Send + Sync + 'static,
+{
+    (S::NAME, Api::new(service))
 }
 
 async fn report_health(service: Arc<Service>, reporter: tonic_health::server::HealthReporter, names: Vec<&str>) {

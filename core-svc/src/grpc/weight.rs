@@ -9,7 +9,6 @@ use prost::{
 };
 use prost_types::FileDescriptorSet;
 use scim_proto::error::{Error, Result};
-use scim_runtime::body::SMALL;
 
 /// About what a field takes in a struct, and what a string takes on the heap beyond its text.
 const FIELD_BYTES: usize = 24;
@@ -29,6 +28,8 @@ pub struct Scales {
     rpcs: HashMap<String, (Arc<str>, String)>,
     shapes: HashMap<String, Shape>,
     max_values: usize,
+    /// No message of up to this length can be too heavy.
+    harmless: usize,
 }
 
 impl Scales {
@@ -50,7 +51,10 @@ impl Scales {
                 shapes.insert(format!(".{}.{}", file.package(), message.name()), shape);
             }
         }
-        Ok(Self { rpcs, shapes, max_values })
+        let heaviest = shapes.values().map(|shape| shape.bytes).fold(FIELD_BYTES, usize::max);
+        // A field takes a byte at the least.
+        let harmless = (max_values.saturating_mul(VALUE_BYTES) / heaviest).saturating_sub(1);
+        Ok(Self { rpcs, shapes, max_values, harmless })
     }
 
     /// The name of the RPC at `path`, from a fixed set that is safe to label metrics with.
@@ -59,9 +63,10 @@ impl Scales {
     }
 
     pub fn check(&self, path: &str, message: &[u8]) -> Result<()> {
-        let shape = self.rpcs.get(path).and_then(|(_, request)| self.shapes.get(request));
         let mut bytes = 0;
-        if let Some(shape) = shape.filter(|_| message.len() > SMALL / 16) {
+        if message.len() > self.harmless
+            && let Some(shape) = self.rpcs.get(path).and_then(|(_, request)| self.shapes.get(request))
+        {
             // A malformed message is left for the decoder to refuse, which stops at the same place.
             self.weigh(shape, message, MAX_DEPTH, &mut bytes);
         }

@@ -1,9 +1,6 @@
 //! The work that no request asks for. Every replica does all of it; the database keeps that safe.
 
-use std::{
-    sync::{Arc, PoisonError},
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use scim_proto::time;
 
@@ -36,7 +33,7 @@ impl Service {
         });
         self.every(PROBE, "start deliveries", Self::start_deliveries);
         self.every(SECOND, "refresh statistics", |service| async move { service.db.refresh_statistics().await });
-        self.every(2 * SECOND, "trim request logs", Self::trim_logs);
+        self.every(2 * SECOND, "trim request logs", |service| async move { service.trim_logs().await });
         self.every(events.clamp(SECOND, MINUTE), "prune events", move |service| async move {
             while service.db.prune_events(ago(events)).await? {}
             Ok(())
@@ -76,14 +73,6 @@ impl Service {
             tracing::warn!("the database is {}", if healthy { "back" } else { "down" });
         }
         metrics::gauge!("scim_db_up").set(u8::from(healthy));
-    }
-
-    async fn trim_logs(self: Arc<Self>) -> Result<()> {
-        let grown = std::mem::take(&mut *self.grown_logs.lock().unwrap_or_else(PoisonError::into_inner));
-        for endpoint in grown {
-            self.db.writer().tenant(endpoint).trim_logs(self.settings.log_max_entries.into()).await?;
-        }
-        Ok(())
     }
 }
 

@@ -11,15 +11,16 @@ use uuid::Uuid;
 use super::{
     Service,
     access::{Caller, Scopes},
-    label, page_limit,
+    page_limit,
 };
 use crate::{
     failure::{Failure, Result},
     scim::parse_id,
-    store::logs::{Entry, LogQuery, id_floor},
+    store::logs::{Entry, id_floor},
 };
 
-const ANY_STATUS: RangeInclusive<i64> = 0..=999;
+/// A page ends with the entry that takes its bodies past this size.
+const PAGE_BYTES: usize = 2 << 20;
 
 impl Service {
     pub async fn write_request_logs(&self, caller: &Caller, request: pb::WriteRequestLogsRequest) -> Result<()> {
@@ -36,16 +37,36 @@ impl Service {
             }
             // A request to an endpoint that does not exist has no log to go in.
             if let Some(Some(endpoint)) = endpoints.get(&log.endpoint_id) {
-                replace_nuls(&mut log);
-                entries.push(Entry { endpoint: *endpoint, id: parse_id(&log.id).unwrap_or_else(Uuid::now_v7), log });
+                let id = parse_id(&log.id).unwrap_or_else(|| {
+                    let id = Uuid::now_v7();
+                    log.id = id.into();
+                    id
+                });
+                entries.push(Entry { endpoint: *endpoint, id, log });
             }
         }
-        self.grown_logs.lock().unwrap_or_else(PoisonError::into_inner).extend(endpoints.into_values().flatten());
+        {
+            let mut growth = self.log_growth.lock().unwrap_or_else(PoisonError::into_inner);
+            entries.iter().for_each(|entry| *growth.entry(entry.endpoint).or_default() += 1);
+        }
         match self.db.writer().insert_logs(entries).await {
             // The gateway is repeating a batch whose answer it missed.
             Err(failure) if failure.duplicate().is_some() => Ok(()),
             outcome => outcome,
         }
+    }
+
+    /// Trimming reads a whole log, so it waits until that has grown by a hundredth of its limit.
+    pub(super) async fn trim_logs(&self) -> Result<()> {
+        let keep = self.settings.log_max_entries;
+        let due: Vec<_> = {
+            let mut growth = self.log_growth.lock().unwrap_or_else(PoisonError::into_inner);
+            growth.extract_if(|_, added| *added >= keep as usize / 100).collect()
+        };
+        for (endpoint, _) in due {
+            self.db.writer().tenant(endpoint).trim_logs(keep.into()).await?;
+        }
+        Ok(())
     }
 
     pub async fn list_request_logs(
@@ -57,14 +78,25 @@ impl Service {
         let before: Option<Uuid> = self.keys.open(&("logs", endpoint), &request.cursor)?;
         let until = request.until.map_or(Uuid::max(), |time| id_floor(time::micros(time).saturating_add(1000)));
         let newest = before.map_or(until, |id| until.min(Uuid::from_u128(id.as_u128().saturating_sub(1))));
-        let query = LogQuery {
-            ids: id_floor(request.since.map_or(0, time::micros))..=newest,
-            statuses: statuses(&request.status)?,
-            method: &label("method", Some(request.method))?.unwrap_or_default().to_ascii_uppercase(),
-            text: &label("text", Some(request.text))?.unwrap_or_default().to_ascii_lowercase(),
-            limit: page_limit(request.limit, 50),
+        let ids = id_floor(request.since.map_or(0, time::micros))..=newest;
+        let (statuses, method, text) = (statuses(&request.status)?, request.method, request.text.to_ascii_lowercase());
+        let wanted = |log: &pb::RequestLog| {
+            let searched = [&log.url, &log.request_id, &log.error, &log.request_body, &log.response_body];
+            statuses.contains(&log.status)
+                && (method.is_empty() || log.method.eq_ignore_ascii_case(&method))
+                && (text.is_empty() || searched.iter().any(|field| field.to_ascii_lowercase().contains(&text)))
         };
-        let (logs, more) = self.db.reader().tenant(endpoint).logs(&query).await?;
+        let limit = page_limit(request.limit, 50) as usize;
+        let mut logs = self.db.reader().tenant(endpoint).logs(ids, limit + 1, wanted).await?;
+        let mut bytes = 0;
+        let within_size = logs.iter().take(limit).take_while(|log| {
+            let before = bytes;
+            bytes += log.request_body.len() + log.response_body.len();
+            before <= PAGE_BYTES
+        });
+        let shown = within_size.count();
+        let more = logs.len() > shown;
+        logs.truncate(shown);
         let next =
             logs.last().filter(|_| more).map(|last| self.keys.seal(&("logs", endpoint), &last.id)).transpose()?;
         Ok(pb::ListRequestLogsResponse { logs, next_cursor: next.unwrap_or_default() })
@@ -73,8 +105,7 @@ impl Service {
     pub async fn get_request_log(&self, caller: &Caller, request: pb::GetRequestLogRequest) -> Result<pb::RequestLog> {
         let endpoint = self.managed(caller, &request.endpoint_id).await?.id;
         let id = parse_id(&request.id).unwrap_or_default();
-        let query = LogQuery { ids: id..=id, statuses: ANY_STATUS, method: "", text: "", limit: 1 };
-        let (mut logs, _) = self.db.reader().tenant(endpoint).logs(&query).await?;
+        let mut logs = self.db.reader().tenant(endpoint).logs(id..=id, 1, |_| true).await?;
         Ok(logs.pop().ok_or_else(|| Error::not_found("The log has no such entry. It may have aged out."))?)
     }
 
@@ -98,31 +129,10 @@ impl Service {
     }
 }
 
-/// Postgres cannot store a NUL, and a request refused for holding one must still be logged.
-fn replace_nuls(log: &mut pb::RequestLog) {
-    let pb::RequestLog {
-        method,
-        url,
-        credential_id,
-        request_id,
-        error,
-        flag,
-        request_headers,
-        request_body,
-        response_body,
-        ..
-    } = log;
-    for text in [method, url, credential_id, request_id, error, flag, request_headers, request_body, response_body] {
-        if text.contains('\0') {
-            *text = text.replace('\0', "\u{2400}");
-        }
-    }
-}
-
-fn statuses(text: &str) -> Result<RangeInclusive<i64>> {
-    let number = |digits: &str, range: RangeInclusive<i64>| digits.parse().ok().filter(|number| range.contains(number));
+fn statuses(text: &str) -> Result<RangeInclusive<i32>> {
+    let number = |digits: &str, range: RangeInclusive<i32>| digits.parse().ok().filter(|number| range.contains(number));
     let range = match text.to_ascii_lowercase().as_str() {
-        "" => Some(ANY_STATUS),
+        "" => Some(0..=999),
         "failed" => Some(400..=999),
         class if let Some(digit) = class.strip_suffix("xx") => number(digit, 1..=5).map(|n| n * 100..=n * 100 + 99),
         exact => number(exact, 100..=599).map(|status| status..=status),

@@ -14,7 +14,7 @@ mod schemas;
 mod webhooks;
 
 use std::{
-    collections::HashSet,
+    collections::HashMap,
     sync::{Arc, Mutex},
     time::Duration,
 };
@@ -30,7 +30,7 @@ use self::{
     admission::Admission,
     cache::Cache,
     call::Loaded,
-    directory::{landmarks::Landmarks, shared::Combiners},
+    directory::{landmarks::Landmarks, shared::Shared},
 };
 use crate::{
     failure::Result,
@@ -55,32 +55,33 @@ pub struct Service {
     admission: Admission,
     sign_ins: SignInLimit,
     landmarks: Landmarks,
-    combiners: Combiners,
+    shared: Shared,
     /// Whether the database answered its last probe.
     healthy: watch::Sender<bool>,
     /// The last position in the event feed.
     head: watch::Sender<i64>,
-    /// Endpoints whose request log grew since it was last trimmed.
-    grown_logs: Mutex<HashSet<Uuid>>,
+    /// By endpoint, the entries that this replica added to the request log since it last trimmed it.
+    log_growth: Mutex<HashMap<Uuid, usize>>,
     deliveries: TaskTracker,
     http: OnceCell<reqwest::Client>,
 }
 
 impl Service {
     pub fn new(db: Database, keys: Keys, settings: CoreSettings, limits: Limits, lifecycle: Lifecycle) -> Self {
+        let db = Arc::new(db);
         Self {
             callers: Cache::default(),
             endpoints: Cache::default(),
             admission: Admission::new(&settings),
             sign_ins: SignInLimit::new(settings.sign_in_limit),
             landmarks: Landmarks::default(),
-            combiners: Combiners::default(),
+            shared: Shared::new(&db),
             healthy: watch::Sender::new(true),
             head: watch::Sender::new(0),
-            grown_logs: Mutex::default(),
+            log_growth: Mutex::default(),
             deliveries: TaskTracker::new(),
             http: OnceCell::new(),
-            db: Arc::new(db),
+            db,
             keys,
             settings,
             limits,

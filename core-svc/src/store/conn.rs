@@ -1,11 +1,11 @@
 //! A pool or a transaction. Every statement passes through here, to be traced and logged.
 
-use std::time::Instant;
+use std::{sync::Arc, time::Instant};
 
 use scim_runtime::telemetry::TRACE;
 use sea_orm::{
     ConnectionTrait, DatabaseConnection, DatabaseExecutor, DatabaseTransaction, DbBackend, DbErr, ExecResult,
-    QueryResult, Statement, TryGetable,
+    QueryResult, SqliteTransactionMode, Statement, TransactionOptions, TransactionTrait, TryGetable,
 };
 use sea_orm_migration::async_trait::async_trait;
 use tracing::Instrument;
@@ -14,6 +14,7 @@ use uuid::Uuid;
 use super::{
     Tenant,
     dialect::Dialect,
+    shelf::Shelf,
     sql::{Sql, sql},
 };
 use crate::failure::Result;
@@ -22,8 +23,34 @@ use crate::failure::Result;
 const LOG: &str = "sql";
 
 pub enum Conn {
-    Pool(DatabaseConnection),
+    Pool(Pool),
     Transaction(DatabaseTransaction),
+}
+
+#[derive(Clone)]
+pub struct Pool {
+    connections: DatabaseConnection,
+    /// On Postgres, the way of statements outside a transaction.
+    shelf: Option<Arc<Shelf>>,
+}
+
+impl Pool {
+    pub(super) fn new(connections: DatabaseConnection) -> Self {
+        let on_postgres = connections.get_database_backend() == DbBackend::Postgres;
+        let shelf = on_postgres.then(|| Arc::new(Shelf::new(connections.get_postgres_connection_pool().clone())));
+        Self { connections, shelf }
+    }
+
+    pub(super) async fn begin(&self) -> Result<Conn> {
+        let sqlite_transaction_mode = Some(SqliteTransactionMode::Immediate);
+        let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
+        Ok(Conn::Transaction(self.connections.begin_with_options(options).await?))
+    }
+
+    pub(super) async fn close(&self) -> Result<()> {
+        self.shelf.iter().for_each(|shelf| shelf.clear());
+        Ok(self.connections.close_by_ref().await?)
+    }
 }
 
 impl Conn {
@@ -71,13 +98,12 @@ impl Conn {
     pub(super) async fn atomically(&self, head: Sql, followers: Vec<Sql>) -> Result<()> {
         if self.dialect() == Dialect::Postgres {
             // Parts that nothing reads run after the main statement.
-            let named = followers
-                .into_iter()
-                .enumerate()
-                .map(|(index, it)| Sql::join([Sql::numbered("f", index), sql!("AS ("), it, sql!(")")], " "));
-            let parts = Vec::from_iter(named);
-            let with = (!parts.is_empty()).then(|| Sql::join([sql!("WITH"), Sql::join(parts, ", ")], " "));
-            return self.run(Sql::join(with.into_iter().chain([head]), " ")).await.map(drop);
+            let part = |(index, follower)| {
+                let lead = Sql::word(if index == 0 { "WITH" } else { "," });
+                [sql!("? ? AS (", lead, Sql::numbered("f", index)), follower, sql!(") ")]
+            };
+            let parts = followers.into_iter().enumerate().flat_map(part);
+            return self.run(Sql::join(parts.chain([head]), "")).await.map(drop);
         }
         let own = self.own_transaction().await?;
         for statement in [head].into_iter().chain(followers) {
@@ -101,12 +127,12 @@ impl Conn {
 
     /// A transaction for this call, unless it is in one already.
     async fn own_transaction(&self) -> Result<Option<Self>> {
-        if let Self::Pool(pool) = self { super::begin(pool).await.map(Some) } else { Ok(None) }
+        if let Self::Pool(pool) = self { pool.begin().await.map(Some) } else { Ok(None) }
     }
 
     pub(super) fn executor(&self) -> DatabaseExecutor<'_> {
         match self {
-            Self::Pool(pool) => pool.into(),
+            Self::Pool(pool) => (&pool.connections).into(),
             Self::Transaction(transaction) => transaction.into(),
         }
     }
@@ -145,8 +171,11 @@ impl ConnectionTrait for Conn {
     }
 
     async fn execute_raw(&self, statement: Statement) -> Result<ExecResult, DbErr> {
-        let executor = self.executor();
-        observe(statement, |statement| executor.execute_raw(statement), ExecResult::rows_affected).await
+        let run = async |statement| match self {
+            Self::Pool(Pool { shelf: Some(shelf), .. }) => shelf.run(statement).await,
+            _ => self.executor().execute_raw(statement).await,
+        };
+        observe(statement, run, ExecResult::rows_affected).await
     }
 
     async fn execute_unprepared(&self, text: &str) -> Result<ExecResult, DbErr> {
@@ -158,7 +187,10 @@ impl ConnectionTrait for Conn {
     }
 
     async fn query_all_raw(&self, statement: Statement) -> Result<Vec<QueryResult>, DbErr> {
-        let executor = self.executor();
-        observe(statement, |statement| executor.query_all_raw(statement), |rows| rows.len() as u64).await
+        let run = async |statement| match self {
+            Self::Pool(Pool { shelf: Some(shelf), .. }) => shelf.rows(statement).await,
+            _ => self.executor().query_all_raw(statement).await,
+        };
+        observe(statement, run, |rows| rows.len() as u64).await
     }
 }

@@ -29,6 +29,7 @@ pub enum Column {
     Ids(Vec<Uuid>),
     Numbers(Vec<i64>),
     Texts(Vec<String>),
+    Bytes(Vec<Vec<u8>>),
 }
 
 impl Column {
@@ -52,6 +53,7 @@ impl Column {
             Self::Ids(cells) => array(ArrayType::Uuid, cells),
             Self::Numbers(cells) => array(ArrayType::BigInt, cells),
             Self::Texts(cells) => array(ArrayType::String, cells),
+            Self::Bytes(cells) => array(ArrayType::Bytes, cells),
         }
     }
 
@@ -60,6 +62,7 @@ impl Column {
             Self::Ids(cells) => cells.iter().map(|id| json!(id)).collect(),
             Self::Numbers(cells) => cells.into_iter().map(Into::into).collect(),
             Self::Texts(cells) => cells.into_iter().map(Into::into).collect(),
+            Self::Bytes(cells) => cells.into_iter().map(|bytes| hex::encode(bytes).into()).collect(),
         }
     }
 }
@@ -78,6 +81,7 @@ impl Dialect {
                     Column::Ids(_) => "uuid",
                     Column::Numbers(_) => "bigint",
                     Column::Texts(_) => "text",
+                    Column::Bytes(_) => "bytea",
                 };
                 Sql::join([Sql::bound(column.array()), sql!("::?[]", Sql::word(kind))], "")
             });
@@ -85,7 +89,9 @@ impl Dialect {
             return Sql::join([sql!("unnest("), Sql::join(arrays, ", "), names], "");
         }
         let cells = columns.iter().enumerate().map(|(index, column)| match column {
-            Column::Ids(_) => sql!("unhex(value ->> ?, '-') AS ?", Sql::numbered("", index), name(index)),
+            Column::Ids(_) | Column::Bytes(_) => {
+                sql!("unhex(value ->> ?, '-') AS ?", Sql::numbered("", index), name(index))
+            }
             _ => sql!("value ->> ? AS ?", Sql::numbered("", index), name(index)),
         });
         let cells = Sql::join(cells, ", ");

@@ -163,12 +163,11 @@ impl Tenant<'_> {
             |of, table, only| sql!("(SELECT ? FROM ? WHERE endpoint_id = ? AND ?)", Sql::sum(of), table, id, only);
         let total = |kind: Kind| sum(sql!("created - deleted"), sql!("tallies"), sql!("kind = ?", kind));
         let query = sql!(
-            "SELECT ?, ?, ?, (SELECT count(*) FROM request_logs WHERE endpoint_id = ?),
-                    (SELECT max(minute) FROM traffic WHERE endpoint_id = ?), ?",
+            "SELECT ?, ?, ?, ?, (SELECT max(minute) FROM traffic WHERE endpoint_id = ?), ?",
             total(Kind::User),
             total(Kind::Group),
             sum(sql!("member_count"), sql!("resources"), sql!("kind = ?", Kind::Group)),
-            id,
+            sum(sql!("entries"), sql!("request_logs"), sql!("TRUE")),
             id,
             sum(sql!("failures"), sql!("traffic"), sql!("minute >= ?", since / time::MINUTE))
         );

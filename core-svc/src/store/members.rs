@@ -29,13 +29,10 @@ pub struct Touched {
 impl Tenant<'_> {
     /// The group's members: all of them, or those among `only`.
     pub async fn members(&self, group: Uuid, only: Option<&[Uuid]>) -> Result<HashSet<Uuid>> {
-        let dialect = self.conn.dialect();
         let rows = match only {
             None => self.of_group(group),
             Some([]) => return Ok(HashSet::new()),
-            Some(ids) => {
-                dialect.each(dialect.ids(ids), "memberships", sql!("? AND member_id = t.c0", self.of_group(group)))
-            }
+            Some(ids) => self.named(group, ids),
         };
         self.member_ids(rows).await
     }
@@ -103,10 +100,7 @@ impl Tenant<'_> {
 
     pub async fn remove_members(&self, group: Uuid, ids: &[Uuid]) -> Result<()> {
         if !ids.is_empty() {
-            let dialect = self.conn.dialect();
-            let rows =
-                dialect.each(dialect.ids(ids), "memberships", sql!("? AND member_id = t.c0", self.of_group(group)));
-            self.conn.run(Sql::join([sql!("DELETE FROM memberships WHERE "), rows], "")).await?;
+            self.conn.run(Sql::join([sql!("DELETE FROM memberships WHERE "), self.named(group, ids)], "")).await?;
         }
         Ok(())
     }
@@ -190,6 +184,12 @@ impl Tenant<'_> {
 
     fn of_group(&self, group: Uuid) -> Sql {
         sql!("endpoint_id = ? AND group_id = ?", self.endpoint, group)
+    }
+
+    /// The group's memberships of these members.
+    fn named(&self, group: Uuid, ids: &[Uuid]) -> Sql {
+        let dialect = self.conn.dialect();
+        dialect.each(dialect.ids(ids), "memberships", sql!("? AND member_id = t.c0", self.of_group(group)))
     }
 
     fn of_member(&self, member: Uuid) -> Sql {

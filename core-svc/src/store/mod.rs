@@ -14,6 +14,7 @@ pub mod pages;
 mod pools;
 mod purge;
 pub mod resources;
+mod shelf;
 mod sql;
 pub mod webhooks;
 pub mod writes;
@@ -23,10 +24,9 @@ use std::time::Duration;
 use anyhow::bail;
 pub use conn::Conn;
 pub use pools::PLANNER_SETTINGS;
-use sea_orm::{DatabaseConnection, SqliteTransactionMode, TransactionOptions, TransactionTrait};
 use uuid::Uuid;
 
-use self::{dialect::Dialect, sql::sql};
+use self::{conn::Pool, dialect::Dialect, sql::sql};
 use crate::failure::Result;
 
 /// The store as one endpoint sees it. Every statement made through it names that endpoint.
@@ -40,7 +40,7 @@ pub struct Database {
     reader: Conn,
     /// On SQLite, a single connection: writers queue for it in order, and not on a busy file.
     writer: Conn,
-    pool: DatabaseConnection,
+    pool: Pool,
     /// A connection of its own, so that a busy pool is not taken for an outage.
     probe: Conn,
 }
@@ -73,9 +73,13 @@ impl Database {
         &self.writer
     }
 
+    pub fn has_one_writer(&self) -> bool {
+        self.writer.dialect() == Dialect::Sqlite
+    }
+
     /// A transaction, which rolls back unless it is committed.
     pub async fn begin(&self) -> Result<Conn> {
-        begin(&self.pool).await
+        self.pool.begin().await
     }
 
     pub async fn ping(&self) -> Result<()> {
@@ -104,14 +108,8 @@ impl Database {
         for conn in [&self.probe, &self.reader, &self.writer] {
             if let Conn::Pool(pool) = conn {
                 // Whatever was committed is durable already.
-                let _ = tokio::time::timeout(Duration::from_secs(2), pool.close_by_ref()).await;
+                let _ = tokio::time::timeout(Duration::from_secs(2), pool.close()).await;
             }
         }
     }
-}
-
-async fn begin(pool: &DatabaseConnection) -> Result<Conn> {
-    let options =
-        TransactionOptions { sqlite_transaction_mode: Some(SqliteTransactionMode::Immediate), ..Default::default() };
-    Ok(Conn::Transaction(pool.begin_with_options(options).await?))
 }

@@ -148,13 +148,16 @@ impl Tenant<'_> {
         )
     }
 
-    /// A list of one or none, which is what providers ask for most, needs no counting or order.
+    /// A list of one or none needs no counting or order.
     async fn lookup(&self, kind: Kind, query: &Query<'_>) -> Result<Page> {
         let with_members = sql!("r.member_count <= ?", query.max_members);
         let columns = resources::columns(self.conn.dialect(), &[kind], sql!("r.doc"), with_members);
         let rows = self.conn.rows(sql!("SELECT ? FROM resources r WHERE ?", columns, self.scope(query))).await?;
         let shown = rows.first().filter(|_| query.offset == 0 && query.limit > 0).map_or(Ok(None), Record::read)?;
-        let marked = shown.map(|record| (Mark(String::new(), record.id), record)).map(|(mark, record)| (record, mark));
+        let marked = shown.map(|record| {
+            let mark = Mark(String::new(), record.id);
+            (record, mark)
+        });
         Ok(Page { rows: marked.into_iter().collect(), total: Some(rows.len() as i64), ..Page::default() })
     }
 

@@ -4,12 +4,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use sea_orm::{
-    ConnectOptions, DatabaseConnection,
+    ConnectOptions,
     sqlx::{
         self,
         sqlite::{SqliteConnection, SqliteJournalMode, SqliteSynchronous},
     },
 };
+
+use super::conn::Pool;
 
 /// Every statement is written to reach its rows through an index. These settings of each Postgres
 /// connection keep it so whatever the statistics say, and have it planned only once.
@@ -22,12 +24,7 @@ fn options(url: &str, connections: u32, wait: Duration) -> ConnectOptions {
     options
 }
 
-pub async fn postgres(
-    url: &str,
-    connections: u32,
-    wait: Duration,
-    limit: Duration,
-) -> anyhow::Result<DatabaseConnection> {
+pub async fn postgres(url: &str, connections: u32, wait: Duration, limit: Duration) -> anyhow::Result<Pool> {
     let session = format!(
         "{PLANNER_SETTINGS}; SET statement_timeout = {0}; SET idle_in_transaction_session_timeout = {0};
          SET default_transaction_isolation = 'read committed'; SET client_min_messages = warning",
@@ -44,12 +41,7 @@ pub async fn postgres(
     open(options).await
 }
 
-pub async fn sqlite(
-    url: &str,
-    connections: u32,
-    wait: Duration,
-    limit: Option<Duration>,
-) -> anyhow::Result<DatabaseConnection> {
+pub async fn sqlite(url: &str, connections: u32, wait: Duration, limit: Option<Duration>) -> anyhow::Result<Pool> {
     let mut options = options(url, connections, wait);
     options.map_sqlx_sqlite_opts(move |file| {
         file.create_if_missing(true)
@@ -75,12 +67,12 @@ async fn interrupt_after(conn: &mut SqliteConnection, limit: Duration) -> sqlx::
     Ok(())
 }
 
-async fn open(options: ConnectOptions) -> anyhow::Result<DatabaseConnection> {
+async fn open(options: ConnectOptions) -> anyhow::Result<Pool> {
     // SeaORM quotes a URL that it cannot parse, password and all.
     let url = options.get_url().to_owned();
     url::Url::parse(&url).context("DATABASE_URL is not a valid URL")?;
     let connected = sea_orm::Database::connect(options).await;
-    connected.map_err(|error| {
+    connected.map(Pool::new).map_err(|error| {
         anyhow::anyhow!("cannot open the database of DATABASE_URL: {}", error.to_string().replace(&url, "…"))
     })
 }

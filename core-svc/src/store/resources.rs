@@ -138,9 +138,9 @@ impl Tenant<'_> {
         Ok(found)
     }
 
-    /// A group comes with its members if it has no more than `max_members`.
-    pub async fn get(&self, kind: Kind, id: Uuid, max_members: i64) -> Result<Option<Record>> {
-        self.select_one(kind, id, max_members, Sql::default()).await
+    /// It comes with its members if it has no more than `max_members`.
+    pub async fn group(&self, id: Uuid, max_members: i64) -> Result<Option<Record>> {
+        self.select_one(Kind::Group, id, max_members, Sql::default()).await
     }
 
     /// Reads a resource, without a group's members, and holds it until the transaction ends.

@@ -60,6 +60,7 @@ impl Sql {
         sql!("CAST(COALESCE(sum(?), 0) AS BIGINT)", of)
     }
 
+    /// Unlike [`sql!`], it takes the parts' values without copying them, which matters for a large table.
     pub fn join(parts: impl IntoIterator<Item = Self>, separator: &'static str) -> Self {
         let mut joined = Self::default();
         for (index, part) in parts.into_iter().enumerate() {

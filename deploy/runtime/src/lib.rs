@@ -1,6 +1,7 @@
 //! What every scimd process needs and no business rule depends on: listeners, TLS, telemetry, and an
 //! orderly start and stop.
 
+pub mod batching;
 pub mod body;
 mod json_log;
 pub mod lifecycle;
@@ -13,8 +14,11 @@ use std::{convert::Infallible, fmt, net::SocketAddr, process::ExitCode, time::Du
 
 pub use humantime::parse_duration;
 
+/// A request makes hundreds of small allocations. jemalloc hands back the block freed last, which is still
+/// in the processor's cache; glibc and mimalloc both cost more time per request.
+#[cfg(not(windows))]
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: tikv_jemallocator::Jemalloc = tikv_jemallocator::Jemalloc;
 
 /// The settings that the core and the gateway share.
 #[derive(clap::Args, Debug, Clone)]

@@ -22,7 +22,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::{either::Either, sync::CancellationToken, task::TaskTracker};
 use tower::{Service, ServiceExt};
 
-use crate::{ProcessSettings, lifecycle::Lifecycle};
+use crate::{ProcessSettings, batching::batched, lifecycle::Lifecycle};
 
 const LAST_CALL: Duration = Duration::from_millis(500);
 
@@ -136,6 +136,14 @@ impl Options {
         S::Future: Send,
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
+        stream.set_nodelay(true)?;
+        let (stream, sender) = match self.protocol {
+            Protocol::Http2 => {
+                let (stream, sender) = batched(stream, self.patience);
+                (Either::Left(stream), Some(sender))
+            }
+            Protocol::Http1 => (Either::Right(stream), None),
+        };
         let io = TokioIo::new(self.handshake(stream).await?);
         let peer = Peer { address, tls: self.tls.is_some() };
         let protocol = self.protocol;
@@ -164,7 +172,7 @@ impl Options {
                 }
             }};
         }
-        Ok(match protocol {
+        let outcome = match protocol {
             Protocol::Http1 => drive!(
                 http1::Builder::new()
                     .timer(TokioTimer::new())
@@ -178,11 +186,18 @@ impl Options {
                     .max_concurrent_streams(4096)
                     .serve_connection(io, service)
             ),
-        }?)
+        };
+        // The process must not end with the last answers unsent.
+        if let Some(sender) = sender {
+            sender.await??;
+        }
+        Ok(outcome?)
     }
 
-    async fn handshake(&self, stream: TcpStream) -> Result<impl AsyncRead + AsyncWrite + Unpin + use<>> {
-        stream.set_nodelay(true)?;
+    async fn handshake<S: AsyncRead + AsyncWrite>(
+        &self,
+        stream: S,
+    ) -> Result<impl AsyncRead + AsyncWrite + Unpin + use<S>> {
         let mut stream = TimeoutStream::new(stream);
         stream.set_write_timeout(Some(self.patience));
         // An HTTP/1 client is rightly silent while it waits. An HTTP/2 client answers our pings.

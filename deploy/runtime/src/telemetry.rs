@@ -85,10 +85,10 @@ pub fn continue_trace(span: &Span, headers: &HeaderMap) {
     }
 }
 
-/// Writes `span` as the `traceparent` of an outgoing call.
-pub fn pass_trace(span: &Span, headers: &mut HeaderMap) {
+/// Writes the current span as the `traceparent` of an outgoing call.
+pub fn pass_trace(headers: &mut HeaderMap) {
     if TRACING.load(Ordering::Relaxed) {
-        TraceContextPropagator::new().inject_context(&span.context(), &mut Headers(headers));
+        TraceContextPropagator::new().inject_context(&Span::current().context(), &mut Headers(headers));
     }
 }
 

@@ -95,7 +95,7 @@ impl Session {
 }
 
 impl Visit {
-    pub fn title(&self) -> &str {
+    fn title(&self) -> &str {
         self.endpoint.display_name.as_deref().unwrap_or(&self.endpoint.name)
     }
 

@@ -19,9 +19,10 @@ use anyhow::{Context, Result, ensure};
 use futures_util::future::join_all;
 use http::{Request, Response};
 use http_body_util::{BodyExt, Full};
+use hyper_util::rt::TokioIo;
 use scim_proto::error::Error;
-use scim_runtime::ops::Readiness;
-use tokio::time::timeout;
+use scim_runtime::{batching::batched, ops::Readiness};
+use tokio::{net::TcpStream, time::timeout};
 use tonic::{
     Status,
     body::Body,
@@ -78,7 +79,7 @@ impl Balancer {
         });
         let transport = Transport::new(tower::service_fn(move |request| {
             let balancer = balancer.clone();
-            async move { Ok(balancer.call(request).await.unwrap_or_else(|| unreachable_core().into_http())) }
+            async move { Ok(balancer.call(request).await.unwrap_or_else(|| Status::from(Error::unreachable()).into_http())) }
         }));
         Ok((transport, Arc::new(move || watched.replicas().iter().any(|replica| replica.health == Health::Serving))))
     }
@@ -142,7 +143,13 @@ impl Balancer {
             let name = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
             endpoint = endpoint.tls_config(self.tls.clone().domain_name(name))?;
         }
-        Ok(Replica { url: url.clone(), address, channel: endpoint.connect_lazy(), health: Health::Silent })
+        let dial = move |_| async move {
+            let socket = TcpStream::connect(address).await?;
+            socket.set_nodelay(true)?;
+            std::io::Result::Ok(TokioIo::new(batched(socket, 3 * PATIENCE).0))
+        };
+        let channel = endpoint.connect_with_connector_lazy(tower::service_fn(dial));
+        Ok(Replica { url: url.clone(), address, channel, health: Health::Silent })
     }
 }
 
@@ -183,10 +190,6 @@ fn tls_config(settings: &RemoteSettings) -> Result<ClientTlsConfig> {
         config = config.identity(Identity::from_pem(read(cert)?, read(key)?));
     }
     Ok(config)
-}
-
-fn unreachable_core() -> Status {
-    Error::unavailable("The directory cannot be reached. Try again shortly.").into()
 }
 
 fn only_reads(path: &str) -> bool {

@@ -100,7 +100,7 @@ impl Service<Request<Body>> for Client {
         if let Some(id) = &shared.request_id {
             headers.insert(metadata::REQUEST_ID, id.clone());
         }
-        telemetry::pass_trace(&tracing::Span::current(), headers);
+        telemetry::pass_trace(headers);
         Box::pin(async move {
             let response = shared.transport.clone().oneshot(request).await?;
             let header = |name| {

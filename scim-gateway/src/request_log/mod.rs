@@ -5,6 +5,7 @@ mod redact;
 use std::time::Duration;
 
 use axum::response::Response;
+use encoding_rs::UTF_8;
 use http::{Method, header};
 use prost::Message;
 use scim_proto::v1 as pb;
@@ -82,20 +83,20 @@ impl RequestLog {
             request_headers: finish(&redact::headers(&exchange.head.headers), FIELD_BYTES),
             ..Default::default()
         };
-        if self.body_bytes > 0 {
+        let body = |text: &str, limit| finish(&self.redactor.body(text, |text| exchange.parse(text).ok()), limit);
+        if self.body_bytes > 0 && !exchange.received.is_empty() {
             entry.request_body = compute(exchange.received.len() > SMALL, || {
                 // What cannot be decoded may be UTF-16, whose NULs would hide the word "password".
                 let lossy = |_| String::from_utf8_lossy(&exchange.received).replace('\0', "").into();
-                let text =
-                    media::decode(&exchange.received, exchange.header(header::CONTENT_TYPE)).unwrap_or_else(lossy);
-                finish(&self.redactor.body(&text, |text| exchange.parse(text).ok()), self.body_bytes)
+                let text = media::decode(&exchange.received, exchange.header(header::CONTENT_TYPE));
+                body(&text.unwrap_or_else(lossy), self.body_bytes)
             });
+        }
+        if let Some(Opening(bytes)) = response.extensions().get().filter(|_| self.body_bytes > 0) {
             let is_read = exchange.head.method == Method::GET && response.status().is_success();
             let limit = if is_read { READ_BYTES.min(self.body_bytes) } else { self.body_bytes };
-            if let Some(Opening(bytes)) = response.extensions().get() {
-                let text = String::from_utf8_lossy(bytes.get(..limit + 1).unwrap_or(bytes));
-                entry.response_body = finish(&self.redactor.body(&text, |text| exchange.parse(text).ok()), limit);
-            }
+            entry.response_body =
+                body(&UTF_8.decode_without_bom_handling(bytes.get(..=limit).unwrap_or(bytes)).0, limit);
         }
         place.send(entry.into());
     }

@@ -35,7 +35,8 @@ const PLAIN_HEADERS: [&str; 15] = [
 
 pub struct Redactor {
     name: Regex,
-    /// A sensitive name, or an escape that could spell one.
+    /// A sensitive name, or an escape that could spell one. It reads every body, and is several times
+    /// faster for being given text in lower case.
     suspect: Regex,
     /// The same, or the key under which a PATCH holds its value.
     opening: Regex,
@@ -50,7 +51,7 @@ impl Redactor {
         let any_case = |pattern: &str| Regex::new(&format!("(?i-u:{pattern})"));
         Ok(Self {
             name: any_case(SENSITIVE)?,
-            suspect: any_case(&format!(r"{SENSITIVE}|\\u00[4-7]"))?,
+            suspect: Regex::new(&format!(r"{SENSITIVE}|\\u00[4-7]"))?,
             opening: any_case(&format!(r"({SENSITIVE}|value)\w*|\\u00[4-7]"))?,
             assignment: any_case(&format!(r#"({SENSITIVE})\w*[\\"']*\s*([:=\[]|\s(eq|ne|co|sw|ew|gt|ge|lt|le)\b)"#))?,
             token: Regex::new(
@@ -84,7 +85,7 @@ impl Redactor {
     }
 
     pub fn body<'a>(&self, text: &'a str, parse: impl FnOnce(&str) -> Option<Object>) -> Cow<'a, str> {
-        if !self.suspect.is_match(text) {
+        if !self.suspect.is_match(&text.to_ascii_lowercase()) {
             return text.into();
         }
         match parse(text).map(Value::Object) {

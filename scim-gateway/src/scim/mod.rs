@@ -36,9 +36,14 @@ struct Call<'a> {
     base_url: String,
 }
 
+/// Whether a path is for [`handle`].
+pub fn serves(path: &str) -> bool {
+    ["/scim/endpoints/", "/scim/v2", "/provisioning/"].iter().any(|prefix| path.starts_with(prefix))
+}
+
 pub async fn handle(mut exchange: Exchange) -> Response {
-    let (start, path) = (Instant::now(), exchange.head.uri.path().to_owned());
-    let segments: Vec<_> = path.split('/').skip(1).collect();
+    let (start, uri) = (Instant::now(), exchange.head.uri.clone());
+    let segments: Vec<_> = uri.path().split('/').skip(1).collect();
     let (endpoint, depth) = match segments.as_slice() {
         ["scim", "endpoints", endpoint, ..] => (decoded(endpoint), 3),
         ["scim", "v2", ..] => (String::new(), 2),
@@ -71,7 +76,7 @@ impl Call<'_> {
         let only = |allowed: Method, allow| if method == allowed { Ok(()) } else { Err(Problem::wrong_method(allow)) };
         if let Some(kind) = resource_type(first) {
             return match (rest, &method) {
-                ([], &Method::GET) => Box::pin(self.list(Some(kind), self.exchange.query.clone())).await,
+                ([], &Method::GET) => Box::pin(self.list(Some(kind), &self.exchange.query)).await,
                 ([], &Method::POST) => Box::pin(self.create(kind)).await,
                 ([], _) => Err(Problem::wrong_method("GET, POST")),
                 ([last], &Method::POST) if is_search(last) => Box::pin(self.search(Some(kind))).await,

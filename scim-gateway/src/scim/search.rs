@@ -13,10 +13,10 @@ impl Call<'_> {
     /// `None` searches users and groups together.
     pub(super) async fn search(&mut self, kind: Option<ResourceType>) -> Result<Response> {
         let body = self.body().await?;
-        self.list(kind, self.exchange.query.clone().with_json(body)).await
+        self.list(kind, &self.exchange.query.clone().with_json(body)).await
     }
 
-    pub(super) async fn list(&self, kind: Option<ResourceType>, params: Params) -> Result<Response> {
+    pub(super) async fn list(&self, kind: Option<ResourceType>, params: &Params) -> Result<Response> {
         let order = |text: &str| ["ascending", "descending"].iter().position(|it| it.eq_ignore_ascii_case(text));
         // The three calls differ only in the types of their messages.
         macro_rules! ask {
@@ -29,7 +29,7 @@ impl Call<'_> {
                     start_index: params.number("startIndex")?.unwrap_or_default().into(),
                     count: params.number("count")?,
                     cursor: params.get("cursor").map(String::from),
-                    view: Some(self.view(&params)),
+                    view: Some(self.view(params)),
                 };
                 let page = self.exchange.core.$service().$rpc(request).await?.into_inner();
                 let mut writer = Writer::default();
@@ -49,6 +49,6 @@ impl Call<'_> {
                 .kind
                 .unwrap_or(Resource::User(Default::default()))),
         };
-        Ok(writer.finish(StatusCode::OK, self, &params))
+        Ok(writer.finish(StatusCode::OK, self, params))
     }
 }

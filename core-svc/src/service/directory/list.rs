@@ -49,7 +49,8 @@ impl Call<'_> {
         };
         match &search.cursor {
             None if let Some(name) = wanted_user_name(&query) => {
-                let records = Vec::from_iter(self.user_by_name(name.to_owned()).await?);
+                let found = self.service.shared.user_by_name.join(self.endpoint(), name.to_owned()).await?;
+                let records = Vec::from_iter(found);
                 Ok(Listing { total: records.len() as i64, start_index: 1, records, ..Listing::default() })
             }
             Some(_) if query.offset > 0 => Err(Error::invalid_value("Use cursor or startIndex, not both.").into()),

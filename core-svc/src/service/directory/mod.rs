@@ -58,8 +58,8 @@ impl Call<'_> {
     pub async fn get(&self, kind: Kind, id: &str, max_members: i64) -> Result<Record> {
         let id = resource_id(kind, id)?;
         let found = match kind {
-            Kind::User => self.user_by_id(id).await?,
-            Kind::Group => self.reader().get(kind, id, max_members).await?,
+            Kind::User => self.service.shared.user_by_id.join(self.endpoint(), id).await?,
+            Kind::Group => self.reader().group(id, max_members).await?,
         };
         Ok(found.ok_or_else(|| missing(kind, id))?)
     }

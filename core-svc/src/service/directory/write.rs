@@ -112,7 +112,9 @@ impl Call<'_> {
 
     async fn create_user(&self, body: &Document) -> Result<Record> {
         let user = Arc::new(self.new_user(body)?);
-        if !self.insert_user(user.clone(), self.resource_event(None, &user, false)?).await? {
+        let key = (self.endpoint(), self.loaded.flags.unique_external_id);
+        let event = self.resource_event(None, &user, false)?;
+        if !self.service.shared.insert_user.join(key, (user.clone(), event)).await? {
             Box::pin(self.insert_users(&[&user])).await?;
         }
         Ok(Arc::unwrap_or_clone(user))
@@ -183,7 +185,7 @@ impl Call<'_> {
             else {
                 return Ok(None);
             };
-            if !self.rewrite_user(rewrite).await? {
+            if !self.service.shared.rewrite_user.join(self.endpoint(), rewrite).await? {
                 return Ok(None);
             }
         }

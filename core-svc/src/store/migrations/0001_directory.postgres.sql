@@ -11,8 +11,5 @@ ALTER TABLE resources ALTER doc SET STATISTICS 0, ALTER terms SET STATISTICS 0, 
 ALTER TABLE events ALTER data SET STATISTICS 0;
 ALTER TABLE outbox ALTER data SET STATISTICS 0;
 
--- Log bodies are short-lived and seldom read: compressing them costs more than it saves.
-ALTER TABLE request_logs
-    ALTER request_body SET STORAGE EXTERNAL, ALTER response_body SET STORAGE EXTERNAL,
-    ALTER request_headers SET STORAGE EXTERNAL, SET (toast_tuple_target = 8160),
-    ALTER request_body SET STATISTICS 0, ALTER response_body SET STATISTICS 0, ALTER request_headers SET STATISTICS 0;
+-- A batch is compressed already.
+ALTER TABLE request_logs ALTER data SET STORAGE EXTERNAL, ALTER data SET STATISTICS 0;

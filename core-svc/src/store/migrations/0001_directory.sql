@@ -153,22 +153,16 @@ CREATE TABLE webhooks (
 );
 CREATE INDEX webhooks_by_endpoint ON webhooks (endpoint_id);
 
+-- A row is a batch of entries from one minute. An entry's id is a version 7 UUID of its time.
 CREATE TABLE request_logs (
     endpoint_id {id} NOT NULL,
-    -- A version 7 UUID of the request's time.
-    id {id} NOT NULL,
-    status BIGINT NOT NULL,
-    duration_micros BIGINT NOT NULL,
-    method TEXT NOT NULL,
-    url TEXT NOT NULL,
-    credential_id TEXT NOT NULL,
-    request_id TEXT NOT NULL,
-    error TEXT NOT NULL,
-    flag TEXT NOT NULL,
-    request_headers TEXT NOT NULL,
-    request_body TEXT NOT NULL,
-    response_body TEXT NOT NULL,
-    PRIMARY KEY (endpoint_id, id)
+    newest {id} NOT NULL,
+    oldest {id} NOT NULL,
+    -- How many of the entries in data count. Trimming lowers it.
+    entries BIGINT NOT NULL,
+    -- A scim.v1.WriteRequestLogsRequest, newest entry first, as an LZ4 block behind its length.
+    data {bytes} NOT NULL,
+    PRIMARY KEY (endpoint_id, newest)
 );
 
 CREATE TABLE traffic (

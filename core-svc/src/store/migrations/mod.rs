@@ -13,9 +13,10 @@ const SCRIPTS: [Script; 1] = [Script {
 }];
 
 /// What the placeholders in a shared script stand for, on Postgres and on SQLite.
-const TYPES: [(&str, &str, &str); 4] = [
+const TYPES: [(&str, &str, &str); 5] = [
     ("{id}", "UUID", "BLOB"),
     ("{text}", "TEXT COLLATE \"C\"", "TEXT"),
+    ("{bytes}", "BYTEA", "BLOB"),
     ("{json}", "JSONB", "BLOB"),
     ("{serial}", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY", "INTEGER PRIMARY KEY"),
 ];
