@@ -167,7 +167,7 @@ impl Growing {
                 let (path, expected) = ask(index);
                 client.call("GET", &path, "", 200, &[expected]).await;
             };
-            medians.push(repeat(&mut client, SPAN, step).await.millis(50));
+            medians.push(Timings::new(repeat(&mut client, SPAN, step).await).millis(50));
         }
         medians
     }

@@ -73,10 +73,6 @@ impl Timings {
         Self(all)
     }
 
-    pub fn count(&self) -> usize {
-        self.0.len()
-    }
-
     pub fn millis(&self, percentile: usize) -> f64 {
         self.0[(self.0.len() - 1) * percentile / 100].as_secs_f64() * 1000.0
     }
@@ -88,15 +84,16 @@ pub async fn timed(work: impl Future) -> Duration {
     start.elapsed()
 }
 
-/// Has every client repeat `step` for `span`.
-pub async fn repeat<C>(clients: &mut [C], span: Duration, step: impl AsyncFn(&mut C)) -> Timings {
+/// Has every client repeat `step` for `span`, and gives the time of each step that ended within it.
+pub async fn repeat<C>(clients: &mut [C], span: Duration, step: impl AsyncFn(&mut C)) -> Vec<Duration> {
     let end = Instant::now() + span;
     let each = clients.iter_mut().map(async |client| {
         let mut timings = Vec::new();
         while Instant::now() < end {
             timings.push(timed(step(client)).await);
         }
+        timings.pop();
         timings
     });
-    Timings::new(join_all(each).await.concat())
+    join_all(each).await.concat()
 }

@@ -2,10 +2,12 @@
 
 mod growth;
 mod load;
+mod pgbench;
 mod report;
 mod throughput;
+mod workloads;
 
-use std::{process::ExitCode, time::Duration};
+use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use scim_proto::urn::ENTERPRISE;
@@ -20,9 +22,9 @@ use crate::{http::Api, postgres::Cluster};
 struct Options {
     /// What to run [default: everything]
     parts: Vec<Part>,
-    /// The length of each throughput run
-    #[arg(long, default_value_t = 10)]
-    seconds: u64,
+    /// How many turns of two seconds each set-up has at each workload
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: u32,
     /// The most users in the growth part; its large group holds a quarter of them
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(400_000..))]
     users: u32,
@@ -44,7 +46,7 @@ pub fn main() -> ExitCode {
     // One thread leaves the most of the machine to what is measured.
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         if parts != [Part::Growth] {
-            throughput::run(&cluster, parts, Duration::from_secs(options.seconds), &mut report).await;
+            throughput::run(&cluster, parts, options.rounds, &mut report).await;
         }
         if parts.contains(&Part::Growth) {
             growth::run(&cluster, options.users as usize, &mut report).await;
