@@ -41,8 +41,8 @@ pub async fn serve(gateway: Arc<Gateway>, request: Request<hyper::body::Incoming
     let deadline = gateway.process.request_timeout + Duration::from_secs(1);
     let context = Context { gateway, request_id: request_id.clone(), uri };
 
-    let answer = if scim::serves(request.uri().path()) {
-        scim::handle(Exchange::new(context, request)).boxed()
+    let answer = if let Some(depth) = scim::base_depth(request.uri().path()) {
+        scim::handle(Exchange::new(context, request), depth).boxed()
     } else {
         let routes = context.gateway.routes.clone();
         request.extensions_mut().insert(context);

@@ -91,7 +91,7 @@ async fn requests_that_share_a_statement_each_get_their_own_answer() {
     let tenant = server.tenant().await;
     let taken = tenant.plain_users(4).await;
     let cursor = tenant.cursor_now().await;
-    let callers = join_all((0..64).map(async |number| {
+    join_all((0..64).map(async |number| {
         let name = format!("u{number}");
         let reply = tenant.post("/Users", json!({ "userName": name })).await;
         let id = match taken.get(number) {
@@ -105,8 +105,8 @@ async fn requests_that_share_a_statement_each_get_their_own_answer() {
         assert_eq!(tenant.filter("/Users", &format!("userName eq no-{name}")).await.is(200)["totalResults"], 0);
         let found = tenant.filter("/Users", &format!("userName eq {name}")).await.is(200);
         assert_eq!([&found["Resources"][0]["id"], &found["Resources"][0]["title"]], [&id, &name]);
-    }));
-    callers.await;
+    }))
+    .await;
     assert_eq!(tenant.events(&cursor).await.len(), 60 + 64);
 }
 

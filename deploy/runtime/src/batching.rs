@@ -19,7 +19,7 @@ const BUFFER_BYTES: usize = 128 << 10;
 const FULL_BYTES: usize = 8 << 10;
 
 /// Also gives the sending task, which ends when the stream is dropped and all of it is sent, or when the
-/// other end takes nothing for `patience`.
+/// other end takes longer than `patience` over one write.
 pub fn batched(
     socket: TcpStream,
     patience: Duration,

@@ -9,7 +9,10 @@ use super::{
     session::Visit,
     widgets::{self, card, cell, options, when},
 };
-use crate::scim::decoded;
+use crate::{
+    problem::Result,
+    scim::{base_depth, decoded},
+};
 
 const STATUSES: [(&str, &str); 5] =
     [("", "Any status"), ("failed", "Failed"), ("2xx", "2xx"), ("4xx", "4xx"), ("5xx", "5xx")];
@@ -18,11 +21,9 @@ const AGES: [(&str, &str); 4] =
 
 /// The part of a logged URL that follows the endpoint's base.
 pub fn route(log: &pb::RequestLog) -> String {
-    let depth = if log.url.starts_with("/scim/v2") { 2 } else { 3 };
-    format!(
-        "/{}",
-        decoded(&log.url.split('/').filter(|segment| !segment.is_empty()).skip(depth).collect::<Vec<_>>().join("/"))
-    )
+    let depth = base_depth(log.url.split('?').next().unwrap_or_default()).unwrap_or_default();
+    let segments: Vec<_> = log.url.split('/').filter(|segment| !segment.is_empty()).skip(depth).collect();
+    format!("/{}", decoded(&segments.join("/")))
 }
 
 fn status(log: &pb::RequestLog) -> Markup {
@@ -76,7 +77,7 @@ pub async fn list(visit: Visit) -> Page {
     })
 }
 
-pub async fn fetch(visit: &Visit, id: String) -> crate::problem::Result<pb::RequestLog> {
+pub async fn fetch(visit: &Visit, id: String) -> Result<pb::RequestLog> {
     Ok(visit.core.logs().get_request_log(pb::GetRequestLogRequest { endpoint_id: visit.id(), id }).await?.into_inner())
 }
 

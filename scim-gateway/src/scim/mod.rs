@@ -36,21 +36,21 @@ struct Call<'a> {
     base_url: String,
 }
 
-/// Whether a path is for [`handle`].
-pub fn serves(path: &str) -> bool {
-    ["/scim/endpoints/", "/scim/v2", "/provisioning/"].iter().any(|prefix| path.starts_with(prefix))
+/// How many segments of a path are an endpoint's base, if it has one.
+pub fn base_depth(path: &str) -> Option<usize> {
+    let mut segments = path.split('/').filter(|segment| !segment.is_empty());
+    match std::array::from_fn(|_| segments.next()) {
+        [Some("scim"), Some("v2"), _] => Some(2),
+        [Some("scim"), Some("endpoints"), Some(_)] | [Some("provisioning"), Some("generic"), Some("v2")] => Some(3),
+        _ => None,
+    }
 }
 
-pub async fn handle(mut exchange: Exchange) -> Response {
+pub async fn handle(mut exchange: Exchange, base_depth: usize) -> Response {
     let (start, uri) = (Instant::now(), exchange.head.uri.clone());
-    let segments: Vec<_> = uri.path().split('/').skip(1).collect();
-    let (endpoint, depth) = match segments.as_slice() {
-        ["scim", "endpoints", endpoint, ..] => (decoded(endpoint), 3),
-        ["scim", "v2", ..] => (String::new(), 2),
-        ["provisioning", "generic", "v2", ..] => (String::new(), 3),
-        _ => return no_route().into_response(),
-    };
-    let (base, route) = segments.split_at(depth);
+    let segments: Vec<_> = uri.path().split('/').filter(|segment| !segment.is_empty()).collect();
+    let Some((base, route)) = segments.split_at_checked(base_depth) else { return no_route().into_response() };
+    let endpoint = if let [_, "endpoints", endpoint] = base { decoded(endpoint) } else { String::new() };
     let mut call =
         Call { base_url: format!("{}/{}", exchange.origin(), base.join("/")), endpoint, exchange: &mut exchange };
     let response = match call.route(route).await {

@@ -46,6 +46,7 @@ pub async fn run(cluster: &Cluster, parts: &[Part], rounds: u32, report: &mut Re
         set_ups.push(SetUp::start(*part, cluster, report).await);
     }
     report.table(&["Workload", "Set-up", "Per second", "p50 ms", "p99 ms", "Share of pgbench", "Target"]);
+    let [all_before, stolen_before] = processor_time();
     for (workload, title, target) in WORKLOADS {
         let (mut bare, mut timings) = (0.0, vec![Vec::new(); set_ups.len()]);
         for round in 1..=rounds {
@@ -71,6 +72,9 @@ pub async fn run(cluster: &Cluster, parts: &[Part], rounds: u32, report: &mut Re
             report.row([title.into(), set_up.name().into(), rate, p50, p99, share, outcome]);
         }
     }
+    let [all, stolen] = processor_time();
+    let stolen = format!("{:.1}%", 100.0 * (stolen - stolen_before) / (all - all_before));
+    report.row(["processor time that the host withheld", "", &stolen, "", "", "", ""].map(String::from));
     for set_up in &set_ups {
         set_up.directory.check_totals().await;
         if let (Part::Scimd, Running::Scimd(server)) = (set_up.part, &set_up.running) {
@@ -121,4 +125,11 @@ impl SetUp {
 async fn measure<C>(clients: &mut [C], step: impl AsyncFn(&mut C)) -> Vec<Duration> {
     repeat(clients, WARM_UP, &step).await;
     repeat(clients, TURN, &step).await
+}
+
+/// The machine's ticks so far: all of them, and those that a hypervisor gave to other machines.
+fn processor_time() -> [f64; 2] {
+    let stat = std::fs::read_to_string("/proc/stat").unwrap();
+    let ticks: Vec<f64> = stat.split_whitespace().skip(1).take(8).map(|count| count.parse().unwrap()).collect();
+    [ticks.iter().sum(), ticks[7]]
 }
