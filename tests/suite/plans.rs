@@ -138,6 +138,28 @@ async fn look_ups_are_one_statement_and_use_an_index() {
 }
 
 #[tokio::test]
+async fn tables_that_a_restore_left_without_statistics_get_them() {
+    needs_postgres!();
+    let mut watched = Watched::start().await;
+    watched.server.process.terminate().await;
+    let store = &watched.server.store;
+    for table in ["resources", "emails"] {
+        store.execute(&format!("ALTER TABLE {table} SET (autovacuum_enabled = off)")).await;
+    }
+    // Changing a column's type drops its statistics, and needs no superuser.
+    store
+        .execute("ALTER TABLE resources ALTER endpoint_id TYPE uuid; ALTER TABLE emails ALTER endpoint_id TYPE uuid")
+        .await;
+    store.execute("VACUUM resources, emails").await;
+    let gathered = "pg_stats WHERE tablename IN ('resources', 'emails') AND attname = 'endpoint_id'";
+    assert_eq!(store.count(gathered).await, 0);
+    watched.server.resume().await;
+    eventually("they are gathered", async || (watched.server.store.count(gathered).await == 2).then_some(())).await;
+    let statements = watched.statements("GET", "/Users?filter=userName+eq+u7", Value::Null).await;
+    watched.assert_indexed(&statements, "name_key", "name_key").await;
+}
+
+#[tokio::test]
 async fn a_member_change_neither_reads_nor_rewrites_the_other_members() {
     let watched = Watched::start().await;
     let path = format!("/Groups/{}", watched.group);

@@ -32,7 +32,9 @@ impl Service {
             Ok(())
         });
         self.every(PROBE, "start deliveries", Self::start_deliveries);
-        self.every(SECOND, "refresh statistics", |service| async move { service.db.refresh_statistics().await });
+        self.every(SECOND, "refresh statistics", |service| async move {
+            service.db.refresh_statistics(&mut *service.analysed.lock().await).await
+        });
         self.every(2 * SECOND, "trim request logs", |service| async move { service.trim_logs().await });
         self.every(events.clamp(SECOND, MINUTE), "prune events", move |service| async move {
             while service.db.prune_events(ago(events)).await? {}

@@ -36,7 +36,7 @@ use crate::{
     failure::Result,
     scim::{Limits, document::check_text},
     settings::CoreSettings,
-    store::Database,
+    store::{Database, statistics::Analysed},
 };
 
 const CONFLICT_RETRIES: u64 = 5;
@@ -62,6 +62,7 @@ pub struct Service {
     head: watch::Sender<i64>,
     /// By endpoint, the entries that this replica added to the request log since it last trimmed it.
     log_growth: Mutex<HashMap<Uuid, usize>>,
+    analysed: tokio::sync::Mutex<Analysed>,
     deliveries: TaskTracker,
     http: OnceCell<reqwest::Client>,
 }
@@ -79,6 +80,7 @@ impl Service {
             healthy: watch::Sender::new(true),
             head: watch::Sender::new(0),
             log_growth: Mutex::default(),
+            analysed: Default::default(),
             deliveries: TaskTracker::new(),
             http: OnceCell::new(),
             db,

@@ -16,6 +16,7 @@ mod purge;
 pub mod resources;
 mod shelf;
 mod sql;
+pub mod statistics;
 pub mod webhooks;
 pub mod writes;
 
@@ -84,23 +85,6 @@ impl Database {
 
     pub async fn ping(&self) -> Result<()> {
         self.probe.rows(sql!("SELECT 1")).await.map(drop)
-    }
-
-    /// Has Postgres re-plan for tables that doubled in size. Plans are cached, one made for a tiny
-    /// table may scan, and autovacuum can take a minute to notice.
-    pub async fn refresh_statistics(&self) -> Result<()> {
-        if self.writer.dialect() != Dialect::Postgres {
-            return Ok(());
-        }
-        let grown = sql!(
-            "SELECT oid::regclass::text FROM pg_class
-             WHERE oid = ANY(ARRAY['resources', 'memberships', 'emails', 'tallies', 'endpoints']::regclass[])
-               AND pg_relation_size(oid) / current_setting('block_size')::bigint > 2 * relpages + 2"
-        );
-        for table in self.writer.column::<String>(grown).await? {
-            self.writer.script(&format!("ANALYZE (SKIP_LOCKED) {table}")).await?;
-        }
-        Ok(())
     }
 
     /// Closes the connections, which on SQLite folds the log into the main file.
