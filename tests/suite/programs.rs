@@ -94,6 +94,24 @@ async fn two_processes_do_the_whole_flow() {
 }
 
 #[tokio::test]
+async fn large_messages_pass_between_two_processes_and_an_early_refusal_is_heard() {
+    let store = Store::new().await;
+    let fleet = Fleet::start(&store.url, 1, 1, &[("SCIM_MAX_BODY_BYTES", "7000000")]).await;
+    let tenant = fleet.fronts[0].tenant().await;
+    // Together they are more than either end lets the other send unasked.
+    let title = "x".repeat(1_000_000);
+    tenant.users((0..6).map(|number| json!({ "userName": format!("u{number}"), "title": title }))).await;
+    for page in join_all([tenant.get("/Users"), tenant.get("/Users")]).await {
+        assert!(each(&page.is(200)["Resources"], "title") == [&*title; 6]);
+    }
+
+    let mut lax = Process::spawn("scim-gateway", &[], settings("", &[("SCIM_CORE_URL", &fleet.core_urls[0])]));
+    let api = Api::new(&lax.url("HTTP").await, &tenant.token).under("/scim/v2");
+    api.post("/Users", json!({ "title": title.repeat(8) })).await.refused(413, "", "7000000");
+    api.user("after").await;
+}
+
+#[tokio::test]
 async fn commands_manage_the_database_of_a_running_server() {
     let server = Server::start().await;
     let own = env(&[("DATABASE_URL", &server.store.url)]);

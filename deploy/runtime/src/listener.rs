@@ -184,6 +184,7 @@ impl Options {
                     .timer(TokioTimer::new())
                     .keep_alive_interval(self.patience / 3)
                     .max_concurrent_streams(4096)
+                    .auto_date_header(false)
                     .serve_connection(io, service)
             ),
         };

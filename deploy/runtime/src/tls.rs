@@ -1,14 +1,16 @@
-//! TLS for listeners, from PEM files.
+//! TLS for listeners and for the way to the core, from PEM files.
 
 use std::{path::Path, sync::Arc};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use rustls::{
-    RootCertStore, ServerConfig,
+    ClientConfig, RootCertStore, ServerConfig,
     crypto::CryptoProvider,
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     server::WebPkiClientVerifier,
 };
+
+const MISMATCH: &str = "the certificate and key are not usable together";
 
 /// Makes ring the crypto provider of every rustls client and server in the process.
 pub fn install_provider() {
@@ -23,20 +25,46 @@ fn provider() -> CryptoProvider {
 
 /// With `client_ca`, a client must show a certificate that it signed.
 pub fn server_config(certificate: &Path, key: &Path, client_ca: Option<&Path>) -> Result<ServerConfig> {
-    let key = PrivateKeyDer::from_pem_file(key).with_context(|| format!("reading the key {}", key.display()))?;
     let provider = Arc::new(provider());
     let builder = ServerConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions()?;
     let builder = match client_ca {
         None => builder.with_no_client_auth(),
-        Some(path) => {
-            let mut roots = RootCertStore::empty();
-            roots.add_parsable_certificates(certificates(path)?);
-            builder.with_client_cert_verifier(
-                WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider).build()?,
-            )
+        Some(_) => {
+            let verifier = WebPkiClientVerifier::builder_with_provider(Arc::new(authorities(client_ca)?), provider);
+            builder.with_client_cert_verifier(verifier.build()?)
         }
     };
-    builder.with_single_cert(certificates(certificate)?, key).context("the certificate and key are not usable together")
+    builder.with_single_cert(certificates(certificate)?, private_key(key)?).context(MISMATCH)
+}
+
+/// Trusts `ca`, or else the system's authorities. `identity` is a certificate and its key, to show if asked.
+pub fn grpc_client_config(ca: Option<&Path>, identity: Option<(&Path, &Path)>) -> Result<ClientConfig> {
+    let builder = ClientConfig::builder_with_provider(Arc::new(provider())).with_safe_default_protocol_versions()?;
+    let builder = builder.with_root_certificates(authorities(ca)?);
+    let mut config = match identity {
+        None => builder.with_no_client_auth(),
+        Some((certificate, key)) => {
+            builder.with_client_auth_cert(certificates(certificate)?, private_key(key)?).context(MISMATCH)?
+        }
+    };
+    config.alpn_protocols = vec!["h2".into()];
+    Ok(config)
+}
+
+/// Those in a file, or else the system's.
+fn authorities(path: Option<&Path>) -> Result<RootCertStore> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(match path {
+        Some(path) => certificates(path)?,
+        None => rustls_native_certs::load_native_certs().certs,
+    });
+    let source = path.map_or("the system's store".into(), Path::to_string_lossy);
+    ensure!(!roots.is_empty(), "{source} holds no certificate authority");
+    Ok(roots)
+}
+
+fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
+    PrivateKeyDer::from_pem_file(path).with_context(|| format!("reading the key {}", path.display()))
 }
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {

@@ -1,6 +1,7 @@
 //! The gateway's client of the core.
 
 pub mod balancer;
+mod link;
 
 use std::{
     convert::Infallible,
