@@ -1,7 +1,8 @@
 //! The HTTP/2 connection to one replica of the core, opened on demand.
 //!
-//! A call is written to the connection by its own task. tonic's `Channel` would pass it through three more,
-//! which costs a look-up a tenth of its time. The gateway makes no streaming calls, so an answer is read whole.
+//! A call is written to the connection by its own task, where tonic's `Channel` would pass it through three
+//! more. The gateway makes no streaming calls, so an answer is read whole, and a read that breaks off midway
+//! can still go to another replica.
 
 use std::{convert::Infallible, net::SocketAddr, time::Duration};
 
