@@ -18,6 +18,11 @@ impl Failure {
         self.code().is_some_and(|code| code == "40P01" || code == "40001")
     }
 
+    /// Whether another process holds the SQLite file. The low byte is the primary code.
+    pub fn is_busy_file(&self) -> bool {
+        self.code().is_some_and(|code| code.len() < 5 && code.parse::<u32>().is_ok_and(|code| code & 0xff == 5))
+    }
+
     /// The database's message, if a unique index refused the write. Both name the index or its columns.
     pub fn duplicate(&self) -> Option<&str> {
         self.answer().filter(|answer| answer.is_unique_violation()).map(|answer| answer.message())

@@ -144,6 +144,17 @@ async fn migrate_runs_once_and_a_newer_database_is_refused() {
     }
 }
 
+#[tokio::test]
+async fn a_new_sqlite_file_that_another_process_holds_is_waited_for() {
+    let store = Store::sqlite();
+    std::fs::write(store.url.trim_start_matches("sqlite://"), "").unwrap();
+    let holder = store.hold("CREATE TABLE other (a)").await;
+    let mut core = Process::spawn("core-svc", &[], settings(&store.url, &[]));
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    holder.close().await.unwrap();
+    assert!(core.url("gRPC").await.starts_with("http://"));
+}
+
 #[test]
 fn every_setting_is_in_the_manual_and_no_other() {
     let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/settings.md")).unwrap();

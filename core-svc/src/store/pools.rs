@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use sea_orm::{
     ConnectOptions,
     sqlx::{
@@ -12,6 +12,10 @@ use sea_orm::{
 };
 
 use super::conn::Pool;
+use crate::failure::Failure;
+
+/// How long a locked SQLite file is tried for at the start.
+const OPENING: Duration = Duration::from_secs(10);
 
 /// Every statement is written to reach its rows through an index. These settings of each Postgres
 /// connection keep it so whatever the statistics say, and have it planned only once.
@@ -71,8 +75,17 @@ async fn open(options: ConnectOptions) -> anyhow::Result<Pool> {
     // SeaORM quotes a URL that it cannot parse, password and all.
     let url = options.get_url().to_owned();
     url::Url::parse(&url).context("DATABASE_URL is not a valid URL")?;
-    let connected = sea_orm::Database::connect(options).await;
-    connected.map(Pool::new).map_err(|error| {
-        anyhow::anyhow!("cannot open the database of DATABASE_URL: {}", error.to_string().replace(&url, "…"))
-    })
+    let start = Instant::now();
+    loop {
+        match sea_orm::Database::connect(options.clone()).await.map_err(Failure::from) {
+            Ok(connections) => return Ok(Pool::new(connections)),
+            // Turning a new SQLite file to WAL does not wait for another process that is doing the same.
+            Err(failure) if failure.is_busy_file() && start.elapsed() < OPENING => {
+                tokio::time::sleep(Duration::from_millis(rand::random_range(5..50))).await;
+            }
+            Err(failure) => {
+                bail!("cannot open the database of DATABASE_URL: {}", failure.to_string().replace(&url, "…"))
+            }
+        }
+    }
 }
