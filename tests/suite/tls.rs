@@ -73,6 +73,14 @@ async fn http_and_grpc_are_served_over_verified_tls() {
         let (_process, root) = gateway(url, trusted, shown).await;
         root.get("/scim/v2/Users").await.is(503);
     }
+
+    // With no authority named, it trusts the system's store, which SSL_CERT_FILE stands in for.
+    for (store, status) in [(&pki, 401), (&stranger, 503)] {
+        let shown = [("SCIM_CORE_TLS_CERT", &*cert), ("SCIM_CORE_TLS_KEY", &key)];
+        let own = [shown, [("SCIM_CORE_URL", &by_name), ("SSL_CERT_FILE", &store.path("ca"))]];
+        let mut process = Process::spawn("scim-gateway", &[], settings("", own.as_flattened()));
+        Api::new(&process.url("HTTP").await, "").get("/scim/v2/Users").await.is(status);
+    }
 }
 
 #[tokio::test]
