@@ -18,9 +18,9 @@ impl Failure {
         self.code().is_some_and(|code| code == "40P01" || code == "40001")
     }
 
-    /// Whether another process holds the SQLite file. The low byte is the primary code.
+    /// Whether another process holds the SQLite file.
     pub fn is_busy_file(&self) -> bool {
-        self.code().is_some_and(|code| code.len() < 5 && code.parse::<u32>().is_ok_and(|code| code & 0xff == 5))
+        self.sqlite_code() == Some(5)
     }
 
     /// The database's message, if a unique index refused the write. Both name the index or its columns.
@@ -41,16 +41,20 @@ impl Failure {
         Some(self.answer()?.code()?.into_owned())
     }
 
+    /// SQLite's primary code, which is the low byte. Postgres's codes are the ones of five characters.
+    fn sqlite_code(&self) -> Option<u32> {
+        Some(self.code().filter(|code| code.len() != 5)?.parse::<u32>().ok()? & 0xff)
+    }
+
     fn is_outage(&self) -> bool {
         // Postgres: connection, rollback, resources, lock wait, shutdown or time-out, read-only standby.
         let postgres =
             |code: &str| ["08", "40", "53", "55P03", "57", "25006", "25P03"].iter().any(|it| code.starts_with(it));
-        // SQLite: busy, locked, interrupted, I/O error, full. The low byte is the primary code.
-        let sqlite = |code: &str| code.parse::<u32>().is_ok_and(|code| [5, 6, 9, 10, 13].contains(&(code & 0xff)));
         match (self, self.code()) {
             (Self::Database(DbErr::ConnectionAcquire(_) | DbErr::Conn(_)), _) => true,
             (_, Some(code)) if code.len() == 5 => postgres(&code),
-            (_, Some(code)) => sqlite(&code),
+            // SQLite: busy, locked, interrupted, I/O error, full.
+            (_, Some(_)) => matches!(self.sqlite_code(), Some(5 | 6 | 9 | 10 | 13)),
             _ => matches!(self.driver(), Some(sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_))),
         }
     }

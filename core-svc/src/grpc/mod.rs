@@ -33,16 +33,13 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
     let (reporter, health) = tonic_health::server::health_reporter();
-    let mut routes = vec![named(health), named(reflection().build_v1()?), named(reflection().build_v1alpha()?)];
-    let mut names = vec![""];
-    macro_rules! serve {
-        ($($module:ident::$server:ident),*) => {$(
+    macro_rules! routes {
+        ($($module:ident::$server:ident),*) => {
             // The gate has checked the size by then.
-            routes.push(named(pb::$module::$server::new(Handlers(service.clone())).max_decoding_message_size(usize::MAX)));
-            names.push(pb::$module::SERVICE_NAME);
-        )*};
+            vec![$(named(pb::$module::$server::new(Handlers(service.clone())).max_decoding_message_size(usize::MAX))),*]
+        };
     }
-    serve!(
+    let mut routes = routes!(
         user_service_server::UserServiceServer,
         group_service_server::GroupServiceServer,
         directory_service_server::DirectoryServiceServer,
@@ -52,7 +49,10 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
         webhook_service_server::WebhookServiceServer,
         request_log_service_server::RequestLogServiceServer
     );
+    // The empty name stands for the server as a whole.
+    let names = routes.iter().map(|(name, _)| *name).chain([""]).collect();
     service.lifecycle.spawn(report_health(service.clone(), reporter, names));
+    routes.extend([named(health), named(reflection().build_v1()?), named(reflection().build_v1alpha()?)]);
     let gate = Arc::new(gate::Gate::new(service.clone(), routes, settings)?);
     Ok(Api::new(tower::service_fn(move |request| {
         let gate = gate.clone();
