@@ -24,7 +24,7 @@ use scim_runtime::{
 pub use service::auth::secrets::random_secret;
 use service::{Service, auth::keys::Keys};
 pub use settings::CoreSettings;
-pub use store::PLANNER_SETTINGS;
+pub use store::{Migrated, PLANNER_SETTINGS, Sharding};
 
 /// The directory behind scimd: typed gRPC over Postgres or SQLite.
 #[derive(Parser)]
@@ -51,10 +51,15 @@ pub fn main() -> ExitCode {
 
 /// Brings the database up to date, and gives the names of the migrations that this took.
 pub async fn migrate(settings: &CoreSettings) -> Result<Vec<&'static str>> {
+    Ok(migrate_with(settings, Sharding::AsItIs).await?.applied)
+}
+
+/// As [`migrate`]. It can also shard the database, if that is on Citus.
+pub async fn migrate_with(settings: &CoreSettings, sharding: Sharding) -> Result<Migrated> {
     let database = settings.connect().await?;
-    let applied = database.migrate().await;
+    let migrated = database.migrate(sharding).await;
     database.close().await;
-    applied
+    migrated
 }
 
 /// A core with its database open and migrated.
@@ -67,7 +72,7 @@ impl Core {
     pub async fn open(settings: CoreSettings, process: &ProcessSettings, lifecycle: Lifecycle) -> Result<Self> {
         let keys = Keys::new(&settings, process)?;
         let database = settings.connect().await?;
-        for migration in database.migrate().await? {
+        for migration in database.migrate(Sharding::AsItIs).await?.applied {
             tracing::info!(migration, "migrated the database");
         }
         let service = Arc::new(Service::new(database, keys, settings, process, lifecycle));

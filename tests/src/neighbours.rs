@@ -114,7 +114,7 @@ impl Neighbour {
             }
             Self::GivenUpPatches => {
                 let user = tenant.user("a").await;
-                let lock = store.hold(&format!("SELECT 1 FROM resources WHERE id = '{user}' FOR UPDATE")).await;
+                let lock = store.hold_resources(&[&tenant.id]).await;
                 let (path, body) = (format!("/Users/{user}"), operations([op("add", "title", "{n}")]));
                 let title = "PATCHes that wait for a lock and are given up";
                 HeavyLoad { _lock: Some(lock), ..load(title, 16 * scale, "PATCH", &path, body, IMPATIENT) }

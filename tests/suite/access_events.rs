@@ -57,6 +57,8 @@ async fn each_cause_makes_one_event_and_no_other_reader_meets_it() {
     let middle = tenant.group("middle", &[&inner]).await;
     let outer = tenant.group("outer", &[]).await;
     let (user, mut follower) = (format!("/Users/{ann}"), Follower::new(&tenant));
+    // A write that reached the feed after the roles were set would count as the cause of the first event.
+    tenant.cursor_now().await;
 
     tenant
         .set_roles(json!({ "roles": [{ "name": "admin", "groups": [outer] }, { "name": "pilot", "values": ["p"] }] }))
@@ -179,7 +181,9 @@ async fn a_group_that_is_being_deleted_while_the_first_roles_are_set_grants_noth
     let inner = tenant.group("inner", &[&ann]).await;
     let (outer, path) = (tenant.group("outer", &[&inner]).await, format!("/Groups/{inner}"));
     // The deletion gets as far as its last statement, having seen no roles.
-    let holder = server.store.hold(&format!("SELECT 1 FROM memberships WHERE member_id = '{ann}' FOR UPDATE")).await;
+    let lock =
+        format!("SELECT 1 FROM memberships WHERE endpoint_id = '{}' AND member_id = '{ann}' FOR UPDATE", tenant.id);
+    let holder = server.store.hold(&lock).await;
     let set_roles = async {
         server.store.until_waiting(1).await;
         let release = async {

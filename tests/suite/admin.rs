@@ -113,7 +113,7 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     tenant.admin.get("/health").await.is(200);
     let mut tables = server.store.tables().await;
     tables.retain(|table| {
-        !["seaql_migrations", "sequencer", "instance", "epochs", "operator_clients", "revoked_tokens"]
+        !["seaql_migrations", "sequencer", "instance", "epochs", "operator_clients", "revoked_tokens", "fence"]
             .contains(&table.as_str())
     });
     // A tracker empties these two tables at once, so it is taken away.

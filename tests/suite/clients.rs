@@ -114,6 +114,7 @@ impl Furnished {
                 "revoked_tokens",
                 "endpoint_health",
                 "instance",
+                "fence",
             ]
             .contains(&table.as_str())
             {

@@ -118,18 +118,18 @@ async fn a_user_that_joins_and_leaves_while_it_is_being_deleted_leaves_once() {
     let (user, group) = (tenant.user("ann").await, tenant.group("crew", &[]).await);
     let change =
         async |verb| tenant.patch(&format!("/Groups/{group}"), [op(verb, "members", user.as_str())]).await.is(204);
-    let holding_user = store.hold(&format!("SELECT 1 FROM resources WHERE id = '{user}' FOR KEY SHARE")).await;
+    let row = |id: &str| format!("SELECT 1 FROM resources WHERE endpoint_id = '{}' AND id = '{id}'", tenant.id);
+    let holding_user = store.hold(&format!("{} FOR KEY SHARE", row(&user))).await;
     let meanwhile = async {
         // The delete has found no groups, and waits for the user.
         store.until_waiting(1).await;
         change("add").await;
-        let holding_group = store.hold(&format!("SELECT 1 FROM resources WHERE id = '{group}' FOR UPDATE")).await;
+        let holding_group = store.hold(&format!("{} FOR UPDATE", row(&group))).await;
         let release = async {
             store.until_waiting(2).await;
             holding_user.close().await.unwrap();
             // Now it has found the group, and queues for it behind the remove.
-            let queued = "pg_stat_activity WHERE datname = current_database() AND wait_event = 'tuple'";
-            eventually("it queues", async || (store.count(queued).await > 0).then_some(())).await;
+            eventually("it queues", async || (store.sessions("wait_event = 'tuple'").await > 0).then_some(())).await;
             holding_group.close().await.unwrap();
         };
         tokio::join!(change("remove"), release);

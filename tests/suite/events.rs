@@ -150,16 +150,13 @@ async fn an_event_that_commits_late_is_not_skipped() {
     let server = Server::start().await;
     let tenant = server.tenant().await;
     // The first write stops after its event has drawn a number, until the test lets go of a lock.
-    let pause = "CREATE FUNCTION pause() RETURNS trigger AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END' LANGUAGE plpgsql;
-                 CREATE TRIGGER pause AFTER INSERT ON outbox FOR EACH ROW WHEN (NEW.data LIKE '%slow%') EXECUTE FUNCTION pause()";
-    server.store.execute(pause).await;
-    let holder = server.store.hold("SELECT pg_advisory_xact_lock(1)").await;
+    let holders = server.store.pause_inserts("outbox", "NEW.data LIKE '%slow%'").await;
     let meanwhile = async {
         server.store.until_waiting(1).await;
         let quick = tenant.user("quick").await;
         let seen = tenant.events("").await;
         assert_eq!(each(&json!(seen), "resourceId"), [quick]);
-        holder.close().await.unwrap();
+        join_all(holders.into_iter().map(|holder| holder.close())).await;
         text(&seen[0]["cursor"])
     };
     let (slow, cursor) = tokio::join!(tenant.user("slow"), meanwhile);

@@ -184,16 +184,12 @@ async fn ending_only_the_probes_connection_fails_no_request() {
 async fn a_core_that_freezes_while_it_numbers_events_holds_up_the_feed_only_briefly() {
     let frozen = Server::start().await;
     let tenant = frozen.tenant().await;
-    let pause = "CREATE FUNCTION pause() RETURNS trigger LANGUAGE plpgsql
-                 AS 'BEGIN PERFORM pg_advisory_xact_lock(1); RETURN NULL; END';
-                 CREATE TRIGGER pause AFTER INSERT ON events EXECUTE FUNCTION pause()";
-    frozen.store.execute(pause).await;
-    let holder = frozen.store.hold("SELECT pg_advisory_xact_lock(1)").await;
+    let holders = frozen.store.pause_inserts("events", "TRUE").await;
     tenant.user("ann").await;
     frozen.store.until_waiting(1).await;
     let other = Fleet::start(&frozen.store.url, 1, 1, &[("SCIM_STATEMENT_TIMEOUT", "8s")]).await;
     frozen.process.signal(Signal::STOP);
-    holder.close().await.unwrap();
+    join_all(holders.into_iter().map(|holder| holder.close())).await;
     let feed = other.fronts[0].admin.get(&format!("/endpoints/{}/events", tenant.id)).await.is(200);
     assert_eq!(each(&feed["events"], "type"), ["user.created"]);
 }
@@ -201,7 +197,8 @@ async fn a_core_that_freezes_while_it_numbers_events_holds_up_the_feed_only_brie
 #[tokio::test]
 #[ignore = "needs Postgres"]
 async fn only_a_large_write_may_pause_for_as_long_as_a_statement_runs() {
-    let server = Server::with(&[("SCIM_STATEMENT_TIMEOUT", "45s")]).await;
+    // The setting is that of the core's own session, which a trigger on a worker of Citus would not see.
+    let server = Server::on(Store::empty().await, &[("SCIM_STATEMENT_TIMEOUT", "45s")]).await;
     let tenant = server.tenant().await;
     let note = "CREATE TABLE long_pauses ();
                 CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN

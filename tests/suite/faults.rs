@@ -164,7 +164,7 @@ async fn a_health_watch_ends_when_its_core_drains() {
 
 #[tokio::test]
 async fn replicas_migrate_once_and_follow_each_others_revocations() {
-    let store = Store::new().await;
+    let store = Store::empty().await;
     let fleet = Fleet::start(&store.url, 3, 1, &[]).await;
     assert_eq!(fleet.cores.iter().filter(|core| core.stderr().contains("migrated the database")).count(), 1);
     let (revoked, paused) = (fleet.fronts[0].tenant().await, fleet.fronts[0].tenant().await);
@@ -189,8 +189,6 @@ async fn replicas_migrate_once_and_follow_each_others_revocations() {
     );
 }
 
-const LOCK_ALL: &str = "SELECT 1 FROM resources FOR UPDATE";
-
 #[tokio::test]
 #[ignore = "needs Postgres"]
 async fn a_stuck_endpoint_starves_no_other_and_overload_is_shed() {
@@ -200,7 +198,8 @@ async fn a_stuck_endpoint_starves_no_other_and_overload_is_shed() {
         let tenant = server.tenant().await;
         stuck.push((tenant.create("/Users", json!({ "userName": "a" })).await, tenant));
     }
-    let (other, holder) = (server.tenant().await, server.store.hold(LOCK_ALL).await);
+    let ids = Vec::from_iter(stuck.iter().map(|(_, tenant)| tenant.id.as_str()));
+    let (other, holder) = (server.tenant().await, server.store.hold_resources(&ids).await);
     let flood = |(user, tenant): &(String, Tenant)| {
         let (user, tenant) = (user.clone(), tenant.clone());
         tokio::spawn(async move {
@@ -233,7 +232,7 @@ async fn requests_and_statements_have_deadlines() {
         let server = Server::with(&[(setting, "2s")]).await;
         let tenant = server.tenant().await;
         let group = tenant.create("/Groups", json!({ "displayName": "g" })).await;
-        let holder = server.store.hold(LOCK_ALL).await;
+        let holder = server.store.hold_resources(&[&tenant.id]).await;
         tenant.patch(&group, [op("add", "displayName", "late")]).await.refused(503, "", cause);
         holder.close().await.unwrap();
         assert_eq!(tenant.patch(&group, [op("add", "externalId", "x")]).await.is(200)["displayName"], "g");

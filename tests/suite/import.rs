@@ -228,3 +228,20 @@ async fn an_import_that_was_killed_finishes_when_it_is_run_again() {
     assert_eq!(tenant.members("1").await.len(), USERS);
     assert_eq!(tenant.events_of("user.created", "").await.len(), USERS);
 }
+
+#[tokio::test]
+async fn a_user_and_a_group_never_share_an_id_of_our_own_kind_however_far_apart_they_come() {
+    let server = Server::start().await;
+    let id = uuid::Uuid::now_v7().to_string();
+    let (user, group) = (json!({ "id": id, "userName": "ann" }), json!({ "id": id, "displayName": "crew" }));
+    for (first, last) in [(&user, &group), (&group, &user)] {
+        for distance in [0, 260] {
+            let tenant = server.tenant().await;
+            let between = (0..distance).map(|number| json!({ "id": number, "userName": format!("u{number}") }));
+            let file = Value::from_iter([first.clone()].into_iter().chain(between).chain([last.clone()]));
+            let report = tenant.admin.post("/import", file).await.is(200);
+            assert_eq!(counts(&report), [distance + 1, 0, 0], "{report}");
+            assert!(text(&report["problems"][0]["detail"]).contains("cannot share"), "{report}");
+        }
+    }
+}

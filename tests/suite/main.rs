@@ -42,6 +42,8 @@ mod resources;
 mod restore;
 mod roles;
 mod setup;
+mod sharding;
+mod statements;
 mod support;
 mod telemetry;
 mod tls;

@@ -42,7 +42,8 @@ async fn behind_a_pooler_the_settings_hold_and_do_not_leak_and_the_cure_works() 
                     INSERT INTO seen VALUES (current_setting('jit') || ' ' || current_setting('statement_timeout'));
                     RETURN NULL;
                 END $$;
-                CREATE TRIGGER note AFTER INSERT ON outbox EXECUTE FUNCTION note()";
+                CREATE TRIGGER note AFTER INSERT ON outbox FOR EACH ROW WHEN (NEW.resource_id <> NEW.endpoint_id)
+                EXECUTE FUNCTION note()";
     store.execute(note).await;
     let tenant = fleet.fronts[0].tenant().await;
     tenant.group("crew", &[&tenant.user("ann").await]).await;
@@ -57,9 +58,7 @@ async fn behind_a_pooler_the_settings_hold_and_do_not_leak_and_the_cure_works() 
     let fleet = Fleet::start(&pooler.url, 1, 1, &[]).await;
     fleet.fronts[0].reach(&tenant).user("bob").await;
     assert!(!fleet.cores[0].stderr().contains("pooler"));
-    // An event of health may be a fourth write.
-    let seen: Vec<String> = store.column("SELECT settings FROM seen").await;
-    assert!(seen.len() >= 3 && seen.iter().all(|settings| settings == "off 30s"), "{seen:?}");
+    assert_eq!(store.column::<String>("SELECT settings FROM seen").await, ["off 30s"; 4]);
 }
 
 #[tokio::test]

@@ -9,8 +9,6 @@ use scim_tests::{
 
 use crate::prelude::*;
 
-const LOCK_ALL: &str = "SELECT 1 FROM resources FOR UPDATE";
-
 async fn beside(neighbour: Neighbour) {
     let store = Store::new().await;
     // An unoptimised build on a busy machine may take longer over the heavy requests than they usually get.
@@ -95,7 +93,7 @@ async fn large_bodies_that_are_stuck_leave_room_for_another_endpoints() {
     let server = Server::start().await;
     let (stuck, other) = (server.tenant().await, server.tenant().await);
     let user = stuck.create("/Users", json!({ "userName": "a" })).await;
-    let holder = server.store.hold(LOCK_ALL).await;
+    let holder = server.store.hold_resources(&[&stuck.id]).await;
     let body = format!(r#"{{"userName":"b"}}{}"#, " ".repeat(4 << 20));
     let puts = join_all((0..3).map(async |_| Reply::of(stuck.request("PUT", &user).body(body.clone())).await.status));
     let meanwhile = async {
@@ -117,7 +115,7 @@ async fn the_statement_of_a_request_that_was_given_up_is_cancelled() {
         let tenant = fleet.fronts[0].tenant().await;
         let user = tenant.create("/Users", json!({ "userName": "a" })).await;
         let group = tenant.create("/Groups", json!({ "displayName": "g" })).await;
-        let holder = store.hold(LOCK_ALL).await;
+        let holder = store.hold_resources(&[&tenant.id]).await;
         tokio::select! {
             _ = join_all([&user, &group].map(|path| tenant.patch(path, [op("add", "displayName", "late")]))) => panic!(),
             () = store.until_waiting(2) => {}

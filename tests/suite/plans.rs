@@ -17,7 +17,8 @@ type Logged = (String, u64);
 impl Watched {
     /// 3,000 users, the first 2,000 of them in one group and some in small ones.
     async fn start() -> Self {
-        let server = Server::with(&[("RUST_LOG", "sql=debug")]).await;
+        // Citus has no plan for a statement without its values, so on that the tables are left unsharded.
+        let server = Server::on(Store::empty().await, &[("RUST_LOG", "sql=debug")]).await;
         let tenant = server.preset("entra").await;
         let user = |n| json!({ "userName": format!("u{n}"), "externalId": format!("e{n}"), "emails": [{ "type": "work", "value": format!("{n}@x") }] });
         let users = tenant.users((0..3000).map(user)).await;
@@ -177,9 +178,11 @@ async fn a_member_change_neither_reads_nor_rewrites_the_other_members() {
     let watched = Watched::start().await;
     let path = format!("/Groups/{}", watched.group);
     let (outsider, insider) = (&watched.users[2500], &watched.users[7]);
-    for operation in [op("add", "members", members(&[outsider])), remove(&format!("members[value eq \"{insider}\"]"))] {
-        let statements = watched.statements("PATCH", &path, json!({ "Operations": [operation] })).await;
-        assert!(statements.iter().all(|(_, rows)| *rows <= 1), "{statements:#?}");
+    let leave = |user: &String| remove(&format!("members[value eq \"{user}\"]"));
+    let far_apart = vec![leave(&watched.users[1]), leave(&watched.users[1998])];
+    for operations in [vec![op("add", "members", members(&[outsider]))], vec![leave(insider)], far_apart] {
+        let statements = watched.statements("PATCH", &path, json!({ "Operations": operations })).await;
+        assert!(statements.iter().all(|(_, rows)| *rows <= operations.len() as u64), "{statements:#?}");
         // A list of members comes back as one row, so only the plans show that none is read.
         watched.assert_indexed(&statements, "member_id=", "member_id=").await;
     }

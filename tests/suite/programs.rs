@@ -119,7 +119,7 @@ async fn the_core_names_the_setting_that_it_lacks() {
 
 #[tokio::test]
 async fn secrets_are_read_from_files() {
-    let (store, folder) = (Store::new().await, TempDir::new().unwrap());
+    let (store, folder) = (Store::empty().await, TempDir::new().unwrap());
     let mut own = settings(&store.url, &[]);
     let secrets = ["DATABASE_URL", "JWT_SECRET", "OAUTH_CLIENT_SECRET", "SCIM_LOG_TOKEN"];
     for (name, value) in own.iter_mut().filter(|(name, _)| secrets.contains(&name.as_str())) {
@@ -194,7 +194,7 @@ async fn commands_manage_the_database_of_a_running_server() {
 
 #[tokio::test]
 async fn migrate_runs_once_and_a_newer_database_is_refused() {
-    let store = Store::new().await;
+    let store = Store::empty().await;
     let own = settings(&store.url, &[]);
     assert!(run("scimd", &own, "migrate").unwrap().contains("0001_directory"));
     assert!(!run("scimd", &own, "migrate").unwrap().contains("0001"));

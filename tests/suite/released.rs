@@ -17,7 +17,7 @@ struct Upgraded {
 
 impl Upgraded {
     async fn from_format(version: u32) -> Self {
-        let store = Store::new().await;
+        let store = Store::empty().await;
         let name = if store.is_postgres() { "postgres" } else { "sqlite" };
         let read = |extension| {
             fs::read_to_string(format!("{}/released/{version}/{name}.{extension}", env!("CARGO_MANIFEST_DIR"))).unwrap()
@@ -26,7 +26,7 @@ impl Upgraded {
         let record: Value = read("json").parse().unwrap();
         let settings = record["settings"].as_object().unwrap();
         let settings: Vec<_> = settings.iter().map(|(name, value)| (name.as_str(), value.as_str().unwrap())).collect();
-        let server = Server::on(store, &settings).await;
+        let server = Server::on(store.sharded_on_citus(), &settings).await;
         let acme = server.root.under("/scim/endpoints/acme").with_token(&text(&record["secrets"]["token"]));
         Self { server, record, acme }
     }

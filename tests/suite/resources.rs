@@ -260,3 +260,19 @@ async fn the_built_in_schemas_are_described_as_in_the_rfc() {
     let schemas = server.tenant().await.get("/Schemas").await.is(200);
     assert_eq!(each(&schemas["Resources"], "description"), ["User Account", "Group", "Enterprise User"]);
 }
+
+#[tokio::test]
+async fn an_external_id_that_looks_like_part_of_an_array_is_stored_as_it_is() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let texts = ["NULL", "", " a ", "{a,b}", "\"", "\\", "a\\\",\"b", "\n"];
+    let without = json!({ "userName": "without" });
+    let users =
+        texts.iter().enumerate().map(|(number, id)| json!({ "userName": format!("u{number}"), "externalId": id }));
+    let ids = tenant.users(users.chain([without])).await;
+    for (external_id, id) in texts.iter().zip(&ids).filter(|(text, _)| !text.is_empty()) {
+        let found = tenant.filter("/Users", &format!("externalId eq {}", json!(external_id))).await.is(200);
+        assert_eq!(each(&found["Resources"], "id"), [id.as_str()], "{external_id}");
+    }
+    assert_eq!(server.store.count("resources WHERE external_id IS NULL").await, 1);
+}

@@ -37,7 +37,7 @@ async fn after_a_restore_the_followers_of_lost_events_are_told_for_good() {
     tenant.plain_users(2).await;
     let lost = each(&json!(receiver.take(2).await), "cursor");
     server.process.terminate().await;
-    server.store.go_back_to(&backup);
+    server.store.go_back_to(&backup).await;
     server.resume().await;
 
     let followers_are_refused = async |server: &Server| {

@@ -94,11 +94,12 @@ impl Service {
     }
 
     async fn measure_backlog(self: Arc<Self>) -> Result<()> {
-        let backlog = self.db.reader().backlog().await?;
+        let unnumbered = self.db.reader().oldest_unnumbered().await?;
+        let undelivered = self.db.reader().undelivered().await?;
         let age = |oldest: Option<i64>| oldest.map_or(0, |oldest| time::now() - oldest).max(0) as f64 / 1e6;
-        metrics::gauge!("scim_unnumbered_event_age_seconds").set(age(backlog.oldest_unnumbered));
-        metrics::gauge!("scim_webhook_backlog_age_seconds").set(age(backlog.oldest_undelivered));
-        metrics::gauge!("scim_webhook_backlog_events").set(backlog.undelivered as f64);
+        metrics::gauge!("scim_unnumbered_event_age_seconds").set(age(unnumbered));
+        metrics::gauge!("scim_webhook_backlog_age_seconds").set(age(undelivered.since));
+        metrics::gauge!("scim_webhook_backlog_events").set(undelivered.events as f64);
         Ok(())
     }
 }

@@ -165,7 +165,7 @@ impl Service {
         request: pb::GetEndpointStatsRequest,
     ) -> Result<pb::EndpointStats> {
         let id = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
-        let stats = self.db.reader().tenant(id).stats(time::now() - 24 * 60 * time::MINUTE).await?;
+        let stats = self.db.reader().tenant(id).stats(time::now() - time::DAY).await?;
         Ok(pb::EndpointStats {
             total_users: stats.users,
             total_groups: stats.groups,

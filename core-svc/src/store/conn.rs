@@ -1,6 +1,9 @@
 //! A pool or a transaction. Every statement passes through here, to be traced and logged.
 
-use std::time::Instant;
+use std::{
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Instant,
+};
 
 use futures_util::{FutureExt, future::BoxFuture};
 use scim_runtime::telemetry::{self, TRACE};
@@ -29,6 +32,14 @@ pub struct Conn {
     transaction: Option<Mutex<Checkout>>,
     /// That of each statement outside a transaction.
     effect: Effect,
+    has_pinned_shard: AtomicBool,
+}
+
+/// The rows that the first of two writes has changed.
+pub(super) enum Written<'a> {
+    /// A select of their ids, in the same statement.
+    Selected(Sql),
+    Known(&'a [Uuid]),
 }
 
 /// The store as one endpoint sees it. Every statement made through it names that endpoint.
@@ -42,11 +53,21 @@ impl Tenant<'_> {
     pub(super) fn dialect(&self) -> Dialect {
         self.conn.dialect()
     }
+
+    /// Runs a select that locks rows until the transaction ends.
+    pub(super) async fn locking<T: FromQueryResult>(&self, select: Sql) -> Result<Vec<T>> {
+        if let Some(pin) = self.dialect().pin_shard(self.endpoint)
+            && !self.conn.has_pinned_shard.swap(true, Relaxed)
+        {
+            self.conn.run(pin).await?;
+        }
+        self.conn.rows(select).await
+    }
 }
 
 impl Conn {
     pub(super) fn new(pool: Pool, effect: Effect) -> Self {
-        Self { pool, transaction: None, effect }
+        Self { pool, transaction: None, effect, has_pinned_shard: false.into() }
     }
 
     pub(super) fn pool(&self) -> &Pool {
@@ -65,12 +86,12 @@ impl Conn {
             Ok(checkout)
         };
         let checkout = retry::statement(self.pool.limits.patience, begin).await?;
-        Ok(Self { pool: self.pool.clone(), transaction: Some(checkout.into()), effect: self.effect })
+        Ok(Self { transaction: Some(checkout.into()), ..Self::new(self.pool.clone(), self.effect) })
     }
 
     /// Lets the transaction pause between statements for as long as a statement may run, if that is longer.
     pub async fn allow_long_pauses(&self) -> Result<()> {
-        if self.dialect() == Dialect::Postgres {
+        if self.dialect().is_postgres() {
             let lengthen = "SELECT set_config('idle_in_transaction_session_timeout', max(setting::bigint)::text, true)
                 FROM pg_settings WHERE name IN ('idle_in_transaction_session_timeout', 'statement_timeout')";
             self.execute_unprepared(lengthen).await?;
@@ -86,7 +107,7 @@ impl Conn {
     }
 
     pub(super) fn dialect(&self) -> Dialect {
-        self.pool.backend().into()
+        self.pool.target().dialect()
     }
 
     /// Each row, read by the names of its columns.
@@ -113,14 +134,14 @@ impl Conn {
         Ok(self.execute_raw(sql.statement(self.pool.backend())).await?.rows_affected())
     }
 
-    /// Runs `first` and then the other writes, all or none. On Postgres they are one statement, so none may
+    /// Runs `first` and then the other writes, all or none. On plain Postgres they are one statement, so none may
     /// read another's rows. Its parts that nothing reads run after the main one:
     ///
     /// ```sql
     /// WITH write_0 AS (other), write_1 AS (other) first
     /// ```
     pub(super) async fn atomically(&self, first: Sql, others: Vec<Sql>) -> Result<()> {
-        if self.dialect() == Dialect::Postgres {
+        if self.dialect().chains_writes() {
             let parts = others.into_iter().enumerate();
             let parts = parts.map(|(index, write)| sql!("write_? AS (?)", Sql::literal(index), write));
             self.run(sql!("WITH ? ?", Sql::join(parts, ", "), first)).await?;
@@ -135,23 +156,25 @@ impl Conn {
         .await
     }
 
-    /// Runs `first`, which returns `id`, and atomically with it the write that `then` makes of a select of
+    /// Runs `first`, which returns `id`, and atomically with it the write that `then` makes for
     /// those ids. Gives the ids.
-    pub(super) async fn write_then(&self, first: Sql, then: impl FnOnce(Sql) -> Sql) -> Result<Vec<Uuid>> {
-        if self.dialect() == Dialect::Postgres {
+    pub(super) async fn write_then(&self, first: Sql, then: impl FnOnce(Written) -> Sql) -> Result<Vec<Uuid>> {
+        if self.dialect().chains_writes() {
             let ids = sql!("SELECT id FROM written");
-            return self.column(sql!("WITH written AS (?), other AS (?) ?", first, then(ids.clone()), ids)).await;
+            return self
+                .column(sql!("WITH written AS (?), other AS (?) ?", first, then(Written::Selected(ids.clone())), ids))
+                .await;
         }
         self.in_transaction(async |transaction| {
             let ids = transaction.column(first).await?;
-            transaction.run(then(sql!("SELECT t.id FROM ?", self.dialect().ids(&ids)))).await?;
+            transaction.run(then(Written::Known(&ids))).await?;
             Ok(ids)
         })
         .await
     }
 
     /// Runs `work` in this transaction, or in one of its own if this is none.
-    async fn in_transaction<T>(&self, work: impl AsyncFnOnce(&Self) -> Result<T>) -> Result<T> {
+    pub(super) async fn in_transaction<T>(&self, work: impl AsyncFnOnce(&Self) -> Result<T>) -> Result<T> {
         if self.transaction.is_some() {
             return work(self).await;
         }

@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use super::{
     Conn, Database,
+    dialect::Column,
     entity::{credential, operator_client, revoked_credential},
     sql::{Sql, sql},
 };
@@ -192,7 +193,7 @@ impl Conn {
 
     /// The labels of credentials, operator clients and set-up links, revoked ones too.
     pub async fn credential_labels(&self, ids: &[Uuid]) -> Result<HashMap<Uuid, Option<String>>> {
-        let wanted = self.dialect().among(sql!("id"), sql!("SELECT t.id FROM ?", self.dialect().ids(ids)));
+        let wanted = self.dialect().one_of(sql!("id"), Column::Ids(ids.to_vec()));
         let selects = ["credentials", "operator_clients", "revoked_credentials"]
             .map(|table| sql!("SELECT id, label FROM ? WHERE ?", Sql::word(table), &wanted));
         let links = sql!("SELECT id, 'Set-up link' FROM setup_links WHERE ?", &wanted);

@@ -6,6 +6,7 @@ use uuid::Uuid;
 
 use super::{
     Conn,
+    dialect::Column,
     endpoints::Endpoint,
     entity::endpoint,
     sql::{Sql, sql},
@@ -80,7 +81,7 @@ impl Conn {
         let conditions = [
             Some(dialect.contains(&sql!("lower(name)"), &query.name_contains.to_ascii_lowercase())),
             query.active.map(|active| if active { sql!("active") } else { sql!("NOT active") }),
-            query.among.map(|ids| dialect.among(sql!("id"), sql!("SELECT t.id FROM ?", dialect.ids(ids)))),
+            query.among.map(|ids| dialect.one_of(sql!("id"), Column::Ids(ids.to_vec()))),
             (!query.states.is_empty()).then(|| sql!("state IN (?)", Sql::join(states, ", "))),
             query.before.map(|id| sql!("id < ?", id)),
         ];

@@ -15,6 +15,7 @@ use uuid::Uuid;
 
 use super::{
     Conn, Tenant,
+    dialect::Column,
     entity::{endpoint, extension},
     sql::{Sql, sql},
 };
@@ -140,7 +141,7 @@ impl Conn {
     }
 
     pub async fn endpoint_labels(&self, ids: &[Uuid]) -> Result<HashMap<Uuid, Labels>> {
-        let wanted = self.dialect().among(sql!("id"), sql!("SELECT t.id FROM ?", self.dialect().ids(ids)));
+        let wanted = self.dialect().one_of(sql!("id"), Column::Ids(ids.to_vec()));
         let rows: Vec<LabelsRow> = self.rows(sql!("SELECT id, name, metadata FROM endpoints WHERE ?", wanted)).await?;
         rows.into_iter()
             .map(|row| Ok((row.id, Labels { name: row.name, metadata: parse_metadata(row.metadata)? })))
@@ -199,8 +200,7 @@ impl Tenant<'_> {
                     (SELECT {alive} FROM tallies WHERE endpoint_id = {endpoint} AND kind = {group}) AS \"groups\",
                     (SELECT {members} FROM resources WHERE endpoint_id = {endpoint} AND kind = {group}) AS members,
                     (SELECT {entries} FROM request_logs WHERE endpoint_id = {endpoint}) AS logs,
-                    COALESCE((SELECT max(minute) FROM traffic WHERE endpoint_id = {endpoint}) * {minute},
-                             (SELECT last_request_at FROM endpoint_health WHERE endpoint_id = {endpoint})) AS last_request,
+                    (SELECT max(minute) FROM traffic WHERE endpoint_id = {endpoint}) * {minute} AS last_request,
                     (SELECT {failures} FROM traffic WHERE endpoint_id = {endpoint} AND minute >= {since}) AS failures";
             endpoint = self.endpoint,
             user = Kind::User,
@@ -212,6 +212,10 @@ impl Tenant<'_> {
             minute = time::MINUTE,
             since = since / time::MINUTE,
         );
-        Ok(self.conn.rows(query).await?.pop().unwrap_or_default())
+        let mut stats: Stats = self.conn.rows(query).await?.pop().unwrap_or_default();
+        if stats.last_request.is_none() {
+            stats.last_request = self.last_health_check().await?.and_then(|check| check.last_request_at);
+        }
+        Ok(stats)
     }
 }

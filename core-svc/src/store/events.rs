@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::{
     Conn, Tenant,
-    dialect::Column,
+    dialect::{Cells, Column},
     sql::{Sql, sql},
 };
 use crate::failure::Result;
@@ -97,57 +97,58 @@ impl EventQuery {
     }
 }
 
-/// The two ends of what is kept of a feed, events of health aside.
-#[derive(Default, FromQueryResult)]
-pub struct Bounds {
-    /// The last position that retention removed.
-    pub pruned: i64,
-    pub newest: Option<i64>,
-}
-
-/// An endpoint that has new events.
+/// An endpoint that has events in a range of positions.
 #[derive(FromQueryResult)]
 pub struct News {
     pub endpoint_id: Uuid,
-    /// Whether its changes of access are announced.
-    pub has_tracker: bool,
+    /// The last of them, and the last that is not of health.
+    pub newest: i64,
+    pub of_directory: Option<i64>,
 }
 
 impl Tenant<'_> {
-    /// The insert of events, to run atomically with their change. A condition on `t.resource_id` may follow it.
+    /// The insert of events, to run atomically with their change.
     pub(super) fn insert_events(&self, mut events: Vec<NewEvent>) -> Sql {
-        let table = self.dialect().table([
-            ("id", Column::ids(&events, |event| event.id)),
-            ("resource_id", Column::ids(&events, |event| event.resource_id)),
-            ("kind", Column::numbers(&events, |event| event.kind)),
-            ("version", Column::numbers(&events, |event| event.version)),
-            ("time", Column::numbers(&events, |event| event.time)),
-            ("actor", Column::texts(&mut events, |event| std::mem::take(&mut event.actor))),
-            ("data", Column::texts(events, |event| event.data)),
-        ]);
-        sql!(
-            "INSERT INTO outbox (endpoint_id, id, resource_id, type, version, time, actor, data)
-             SELECT ?, t.id, t.resource_id, t.kind, t.version, t.time, t.actor, t.data FROM ?",
-            self.endpoint,
-            table
-        )
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("part", Column::places(events.len()).into()),
+            ("id", Column::ids(&events, |event| event.id).into()),
+            ("resource_id", Column::ids(&events, |event| event.resource_id).into()),
+            ("type", Column::numbers(&events, |event| event.kind).into()),
+            ("version", Column::numbers(&events, |event| event.version).into()),
+            ("time", Column::numbers(&events, |event| event.time).into()),
+            ("actor", Column::texts(&mut events, |event| std::mem::take(&mut event.actor)).into()),
+            ("data", Column::texts(events, |event| event.data).into()),
+        ];
+        self.dialect().insert("outbox", columns)
     }
 }
 
+/// Holds for the events of an endpoint's feed, or of the feed of all.
+fn in_feed(endpoint: Option<Uuid>) -> Sql {
+    endpoint.map_or(sql!("TRUE"), |id| sql!("endpoint_id = ?", id))
+}
+
+/// In each of these, an `endpoint` of `None` stands for the feed of all.
 impl Conn {
-    /// Those of an endpoint's feed, or of the feed of all, as far as the position `head`.
-    pub async fn feed_bounds(&self, endpoint: Option<Uuid>, head: i64) -> Result<Bounds> {
-        let (pruned, in_feed) = match endpoint {
-            Some(id) => (sql!("events_pruned AS pruned FROM endpoints WHERE id = ?", id), sql!("endpoint_id = ?", id)),
-            None => (sql!("pruned FROM sequencer WHERE id = 1"), sql!("TRUE")),
-        };
-        let newest = sql!(
+    /// The last position that retention removed, events of health aside.
+    pub async fn last_pruned(&self, endpoint: Option<Uuid>) -> Result<i64> {
+        self.value(match endpoint {
+            Some(id) => sql!("SELECT events_pruned FROM endpoints WHERE id = ?", id),
+            None => sql!("SELECT pruned FROM sequencer WHERE id = 1"),
+        })
+        .await
+    }
+
+    /// The last position up to `head` that is kept, events of health aside, or 0.
+    pub async fn last_kept(&self, endpoint: Option<Uuid>, head: i64) -> Result<i64> {
+        let select = sql!(
             "SELECT max(position) FROM events e WHERE ? AND position <= ? AND ?",
-            in_feed,
+            in_feed(endpoint),
             head,
             is_of_directory()
         );
-        Ok(self.rows(sql!("SELECT (?) AS newest, ?", newest, pruned)).await?.pop().unwrap_or_default())
+        self.value(select.across_unless(endpoint)).await
     }
 
     /// No event after the position `head` is read.
@@ -161,7 +162,7 @@ impl Conn {
         let member_events = TypeSet::of([EventType::GroupMembersAdded, EventType::GroupMembersRemoved]);
         let types = query.types.0 & if member.is_some() { member_events.0 } else { TypeSet::EVERY.0 };
         let conditions = [
-            query.endpoint.map(|id| sql!("endpoint_id = ?", id)),
+            Some(in_feed(query.endpoint)),
             resource.map(|id| sql!("resource_id = ?", id)),
             Some(sql!("? AND position <= ? AND ?", past, head, has_type(Sql::bound(types)))),
             member.map(|id| self.dialect().contains(&sql!("data"), &id.to_string())),
@@ -173,44 +174,48 @@ impl Conn {
             until.map(|time| sql!("time <= ?", time)),
         ];
         let conditions = Sql::join(conditions.into_iter().flatten(), " AND ");
-        self.page_of_events(sql!("SELECT * FROM events e WHERE ? ? LIMIT ?", conditions, &order, query.limit), order)
-            .await
+        let rows = sql!("SELECT * FROM events e WHERE ? ? LIMIT ?", conditions, &order, query.limit);
+        self.rows(page_of_events(rows, order).across_unless(query.endpoint)).await
     }
 
     /// Those of the events at these positions that are still kept, newest first, as far as a page has room.
-    pub async fn events_at(&self, positions: Vec<i64>) -> Result<Vec<StoredEvent>> {
-        let positions = self.dialect().table([("position", Column::Numbers(positions))]);
-        let wanted = self.dialect().among(sql!("position"), sql!("SELECT t.position FROM ?", positions));
-        self.page_of_events(sql!("SELECT * FROM events WHERE ?", wanted), sql!("ORDER BY position DESC")).await
+    pub async fn events_at(&self, endpoint: Option<Uuid>, positions: Vec<i64>) -> Result<Vec<StoredEvent>> {
+        let wanted = self.dialect().one_of(sql!("position"), Column::Numbers(positions));
+        let rows = sql!("SELECT * FROM events WHERE ? AND ?", in_feed(endpoint), wanted);
+        self.rows(page_of_events(rows, sql!("ORDER BY position DESC")).across_unless(endpoint)).await
     }
 
-    async fn page_of_events(&self, rows: Sql, order: Sql) -> Result<Vec<StoredEvent>> {
-        self.rows(sql!(
-            "SELECT position, endpoint_id, id, resource_id, type AS kind, version, time, actor, data FROM (
-                 SELECT e.*, sum(octet_length(data)) OVER ({order}) - octet_length(data) AS bytes_before FROM ({rows}) e
-             ) e WHERE bytes_before < {max_bytes} {order}";
-            order, rows, max_bytes = PAGE_BYTES
-        ))
-        .await
+    /// The one of these positions that has the event with this id.
+    pub(super) async fn position_among(
+        &self,
+        endpoint: Option<Uuid>,
+        positions: Vec<i64>,
+        event: Uuid,
+    ) -> Result<Option<i64>> {
+        let wanted = self.dialect().one_of(sql!("position"), Column::Numbers(positions));
+        let select = sql!("SELECT position FROM events WHERE ? AND ? AND id = ?", in_feed(endpoint), wanted, event);
+        Ok(self.column(select.across_unless(endpoint)).await?.pop())
     }
 
     /// The endpoints that have events in this range of positions.
-    pub async fn endpoints_with_events(&self, after: i64, through: i64) -> Result<Vec<News>> {
-        self.rows(sql!(
-            "SELECT endpoint_id, (SELECT count(*) FROM access_trackers WHERE endpoint_id = n.endpoint_id) > 0 AS has_tracker
-             FROM (SELECT DISTINCT endpoint_id FROM ?) n",
-            events_between(after, through)
-        ))
-        .await
+    pub async fn news(&self, after: i64, through: i64) -> Result<Vec<News>> {
+        // Without the limit, a planner would group all events by their index of endpoints.
+        let select = sql!(
+            "SELECT endpoint_id, max(position) AS newest, max(CASE WHEN {is_of_directory} THEN position END) AS of_directory
+             FROM (SELECT endpoint_id, position, type FROM events WHERE position > {after} AND position <= {through}
+                   ORDER BY position LIMIT {all}) e
+             GROUP BY endpoint_id";
+            is_of_directory = is_of_directory(), after, through, all = i64::MAX
+        );
+        self.rows(select.across_endpoints()).await
     }
 }
 
-/// The table `e(endpoint_id, position)`. Without the limit, a planner would group all events by their index of endpoints.
-pub(super) fn events_between(after: i64, through: i64) -> Sql {
+fn page_of_events(rows: Sql, order: Sql) -> Sql {
     sql!(
-        "(SELECT endpoint_id, position, type FROM events WHERE position > ? AND position <= ? ORDER BY position LIMIT ?) e",
-        after,
-        through,
-        i64::MAX
+        "SELECT position, endpoint_id, id, resource_id, type AS kind, version, time, actor, data FROM (
+             SELECT e.*, sum(octet_length(data)) OVER ({order}) - octet_length(data) AS bytes_before FROM ({rows}) e
+         ) e WHERE bytes_before < {max_bytes} {order}";
+        order, rows, max_bytes = PAGE_BYTES
     )
 }

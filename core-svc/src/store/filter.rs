@@ -58,7 +58,11 @@ pub fn link(dialect: Dialect, endpoint: Uuid, of: Kind, test: &Logic<Test>) -> S
         }
         _ => {
             let named = sql!("o.terms -> ? -> 0 ->> ?", dialect.key("displayname"), dialect.key("value"));
-            text(dialect, &dialect.bytewise(far_column(of, sql!("COALESCE(NULLIF(?, ''), o.name_key)", named))), test)
+            text(
+                dialect,
+                &dialect.bytewise(far_column(endpoint, of, sql!("COALESCE(NULLIF(?, ''), o.name_key)", named))),
+                test,
+            )
         }
     })
 }

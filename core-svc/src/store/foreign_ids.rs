@@ -6,8 +6,8 @@ use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::{
-    Tenant,
-    dialect::{Column, Dialect, Lock},
+    Conn, Tenant,
+    dialect::{Cells, Column, Dialect, Lock},
     sql::{Sql, sql},
 };
 use crate::{failure::Result, scim::keys::FOREIGN_END};
@@ -35,18 +35,17 @@ impl Tenant<'_> {
             return Ok(Vec::new());
         }
         let dialect = self.dialect();
-        let table = dialect.table([
-            ("resource_id", Column::ids(ids, |(key, _)| *key)),
-            ("foreign_id", Column::texts(ids, |(_, id)| (*id).to_owned())),
-        ]);
-        let insert = sql!(
-            "INSERT INTO foreign_ids (endpoint_id, resource_id, foreign_id)
-             SELECT {endpoint}, t.resource_id, t.foreign_id FROM {table}
-             WHERE EXISTS (SELECT 1 FROM endpoints WHERE id = {endpoint} {lock}) ON CONFLICT DO NOTHING
-             RETURNING resource_id";
-            endpoint = self.endpoint, table, lock = dialect.lock(Lock::Keep)
-        );
-        self.conn.column(insert).await
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("resource_id", Column::ids(ids, |(key, _)| *key).into()),
+            ("foreign_id", Column::texts(ids, |(_, id)| (*id).to_owned()).into()),
+        ];
+        let lock = sql!("SELECT id FROM endpoints WHERE id = ? ?", self.endpoint, dialect.lock(Lock::Keep));
+        let insert = sql!("? ON CONFLICT DO NOTHING RETURNING resource_id", dialect.insert("foreign_ids", columns));
+        let keep = async |transaction: &Conn| {
+            if transaction.query(lock).await?.is_empty() { Ok(Vec::new()) } else { transaction.column(insert).await }
+        };
+        self.conn.in_transaction(keep).await
     }
 
     pub async fn foreign_ids(&self, keys: &[Uuid]) -> Result<HashMap<Uuid, String>> {

@@ -22,7 +22,7 @@ use uuid::Uuid;
 
 use super::{
     Conn, Tenant,
-    dialect::Column,
+    dialect::{Cells, Column},
     entity::{request_log, traffic},
     sql::sql,
 };
@@ -86,7 +86,25 @@ struct Overflow {
 }
 
 impl Conn {
+    /// What is stored already is no error, since a gateway repeats a batch whose answer it missed.
     pub async fn insert_logs(&self, entries: Vec<Entry>) -> Result<()> {
+        // Where endpoints are on different servers, each commits by itself, so one that is away costs only its own.
+        let mut parts = BTreeMap::<_, Vec<_>>::new();
+        for entry in entries {
+            parts.entry(self.dialect().is_sharded().then_some(entry.endpoint)).or_default().push(entry);
+        }
+        let mut outcome = Ok(());
+        for (endpoint, entries) in parts {
+            match self.insert_batches(endpoint, entries).await {
+                Err(failure) if failure.duplicate().is_none() => outcome = Err(failure),
+                _ => {}
+            }
+        }
+        outcome
+    }
+
+    /// The entries are all of `endpoint`, if that is given.
+    async fn insert_batches(&self, endpoint: Option<Uuid>, entries: Vec<Entry>) -> Result<()> {
         // By endpoint and minute. The map is sorted, so that two writers lock their counters in the same order.
         let mut batches = BTreeMap::<_, Vec<_>>::new();
         for entry in entries {
@@ -95,40 +113,42 @@ impl Conn {
         for batch in batches.values_mut() {
             batch.sort_by_cached_key(|entry| Reverse(entry.id));
         }
-        let endpoints = || Column::ids(batches.keys(), |(endpoint, _)| *endpoint);
-        let sizes = || Column::numbers(batches.values(), |batch| batch.len() as i64);
+        let endpoints = || endpoint.map_or_else(|| Column::ids(batches.keys(), |(id, _)| *id).into(), Cells::same);
+        let sizes = || Column::numbers(batches.values(), |batch| batch.len() as i64).into();
         let failures = |batch: &Vec<Entry>| batch.iter().filter(|entry| entry.log.status >= 400).count() as i64;
-        let counts = self.dialect().table([
+        let counts = [
             ("endpoint_id", endpoints()),
-            ("minute", Column::numbers(batches.keys(), |(_, minute)| *minute)),
+            ("minute", Column::numbers(batches.keys(), |(_, minute)| *minute).into()),
             ("requests", sizes()),
-            ("failures", Column::numbers(batches.values(), failures)),
-        ]);
-        // Without a WHERE, SQLite would read ON as the start of a join's condition.
+            ("failures", Column::numbers(batches.values(), failures).into()),
+        ];
         let count = sql!(
-            "INSERT INTO traffic (endpoint_id, minute, requests, failures) SELECT * FROM ? WHERE TRUE
-             ON CONFLICT (endpoint_id, minute)
+            "? ON CONFLICT (endpoint_id, minute)
              DO UPDATE SET requests = traffic.requests + excluded.requests, failures = traffic.failures + excluded.failures",
-            counts
+            self.dialect().insert("traffic", counts)
         );
-        let rows = self.dialect().table([
+        let rows = [
             ("endpoint_id", endpoints()),
-            ("newest", Column::ids(batches.values().filter_map(|batch| batch.first()), |entry| entry.id)),
-            ("oldest", Column::ids(batches.values().filter_map(|batch| batch.last()), |entry| entry.id)),
+            ("newest", Column::ids(batches.values().filter_map(|batch| batch.first()), |entry| entry.id).into()),
+            ("oldest", Column::ids(batches.values().filter_map(|batch| batch.last()), |entry| entry.id).into()),
             ("entries", sizes()),
-            ("data", Column::Bytes(batches.into_values().map(pack).collect())),
-        ]);
-        let insert =
-            sql!("INSERT INTO request_logs (endpoint_id, newest, oldest, entries, data) SELECT * FROM ?", rows);
-        self.atomically(count, vec![insert]).await
+            ("data", Column::Bytes(batches.into_values().map(pack).collect()).into()),
+        ];
+        let insert = self.dialect().insert("request_logs", rows);
+        self.atomically(count.across_unless(endpoint), vec![insert.across_unless(endpoint)]).await
     }
 
     /// Removes entries and counts from before `cutoff`, in every endpoint.
     pub async fn expire_logs(&self, cutoff: i64) -> Result<()> {
         // Naming the endpoints lets the primary keys serve the search.
-        let endpoints = self.dialect().among(sql!("endpoint_id"), sql!("SELECT id FROM endpoints"));
-        self.run(sql!("DELETE FROM request_logs WHERE ? AND newest < ?", &endpoints, id_floor(cutoff))).await?;
-        self.run(sql!("DELETE FROM traffic WHERE ? AND minute < ?", endpoints, cutoff / time::MINUTE)).await?;
+        let endpoints = Column::Ids(self.column(sql!("SELECT id FROM endpoints")).await?);
+        let endpoints = self.dialect().one_of(sql!("endpoint_id"), endpoints);
+        for delete in [
+            sql!("DELETE FROM request_logs WHERE ? AND newest < ?", &endpoints, id_floor(cutoff)),
+            sql!("DELETE FROM traffic WHERE ? AND minute < ?", endpoints, cutoff / time::MINUTE),
+        ] {
+            self.run(delete.across_endpoints()).await?;
+        }
         Ok(())
     }
 }

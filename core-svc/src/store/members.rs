@@ -8,9 +8,9 @@ use uuid::Uuid;
 
 use super::{
     Tenant,
-    dialect::{Column, Lock},
+    dialect::{Cells, Column, Lock},
     filter,
-    resources::{links, parse_links},
+    resources::parse_links,
     sql::{Sql, sql},
 };
 use crate::{
@@ -23,6 +23,13 @@ use crate::{
 
 /// Each removal returns a row, and rows take memory.
 const REMOVALS_AT_ONCE: usize = 50_000;
+/// More members than this are removed in one pass over the group, and not looked up.
+const MANY_REMOVALS: usize = 200;
+
+#[derive(FromQueryResult)]
+struct Locked {
+    list: Option<String>,
+}
 
 /// A group that lost a member, as it is afterwards.
 #[derive(FromQueryResult)]
@@ -50,7 +57,7 @@ struct Candidate {
 
 impl Tenant<'_> {
     pub async fn all_members(&self, group: Uuid) -> Result<HashSet<Uuid>> {
-        self.member_ids(self.of_group(group)).await
+        self.member_ids(sql!("memberships m WHERE ?", self.of_group(group))).await
     }
 
     /// Those of `ids` that are members of the group.
@@ -58,22 +65,25 @@ impl Tenant<'_> {
         if ids.is_empty() {
             return Ok(HashSet::new());
         }
-        self.member_ids(self.of_group_and_members(group, ids)).await
+        let dialect = self.dialect();
+        let its_row = sql!("WHERE ? AND member_id = t.id LIMIT 1", self.of_group(group));
+        self.member_ids(sql!("? ?", dialect.ids(ids), dialect.lateral("memberships", "m", its_row))).await
     }
 
     pub async fn members_matching(&self, group: Uuid, test: &Logic<Test>) -> Result<HashSet<Uuid>> {
         self.member_ids(sql!(
-            "? AND ?",
+            "memberships m WHERE ? AND ?",
             self.of_group(group),
             filter::link(self.dialect(), self.endpoint, Kind::Group, test)
         ))
         .await
     }
 
-    async fn member_ids(&self, condition: Sql) -> Result<HashSet<Uuid>> {
+    /// `from` gives the memberships `m`.
+    async fn member_ids(&self, from: Sql) -> Result<HashSet<Uuid>> {
         // One long value takes far less memory than a row for each id.
         let list = self.dialect().id_list(sql!("m.member_id"));
-        let ids: String = self.conn.value(sql!("SELECT ? FROM memberships m WHERE ?", list, condition)).await?;
+        let ids: String = self.conn.value(sql!("SELECT ? FROM ?", list, from)).await?;
         Ok(ids.split(',').filter_map(|id| Uuid::try_parse(id).ok()).collect())
     }
 
@@ -92,7 +102,7 @@ impl Tenant<'_> {
                 break;
             }
             let list = dialect.links(sql!("t.id"), sql!("?", kind), self.locked_column("display", kind, Lock::Keep));
-            let json: String = self.conn.value(sql!("SELECT ? FROM ?", list, dialect.ids(&missing))).await?;
+            let json = self.lock_each(list, &missing).await?;
             missing.clear();
             for Candidate { id, kind, display } in serde_json::from_str::<Vec<_>>(&json)? {
                 match display {
@@ -108,10 +118,16 @@ impl Tenant<'_> {
     pub async fn lock_groups(&self, mut ids: Vec<Uuid>) -> Result<()> {
         if !ids.is_empty() {
             ids.sort_unstable();
-            let version = self.locked_column("version", Kind::Group, Lock::Change);
-            self.conn.query(sql!("SELECT count(?) FROM ?", version, self.dialect().ids(&ids))).await?;
+            self.lock_each(self.dialect().id_list(self.locked_column("id", Kind::Group, Lock::Change)), &ids).await?;
         }
         Ok(())
+    }
+
+    /// The text of an aggregate over a [`Self::locked_column`] of these resources.
+    async fn lock_each(&self, list: Sql, ids: &[Uuid]) -> Result<String> {
+        let mut rows: Vec<Locked> =
+            self.locking(sql!("SELECT ? AS list FROM ?", list, self.dialect().ids(ids))).await?;
+        Ok(rows.pop().and_then(|row| row.list).unwrap_or_default())
     }
 
     /// Lets one transaction of the endpoint at a time put groups into groups, delete a group, or set the roles.
@@ -125,17 +141,13 @@ impl Tenant<'_> {
         if members.is_empty() {
             return Ok(());
         }
-        let table = self.dialect().table([
-            ("id", Column::ids(members, |member| member.id)),
-            ("kind", Column::numbers(members, |member| member.kind as i64)),
-        ]);
-        let insert = sql!(
-            "INSERT INTO memberships (endpoint_id, group_id, member_id, member_kind) SELECT ?, ?, t.id, t.kind FROM ?",
-            self.endpoint,
-            group,
-            table
-        );
-        self.conn.run(insert).await?;
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("group_id", Cells::same(group)),
+            ("member_id", Column::ids(members, |member| member.id).into()),
+            ("member_kind", Column::numbers(members, |member| member.kind as i64).into()),
+        ];
+        self.conn.run(self.dialect().insert("memberships", columns)).await?;
         if members.iter().any(|member| member.kind == Kind::Group) {
             self.conn.run(self.revise_nesting()).await?;
         }
@@ -178,13 +190,11 @@ impl Tenant<'_> {
         if groups.is_empty() {
             return Ok(Vec::new());
         }
-        let dialect = self.dialect();
-        let key = sql!("endpoint_id = ? AND kind = ? AND id = t.id", self.endpoint, Kind::Group);
         let update = sql!(
             "UPDATE resources SET version = version + 1, member_count = member_count - 1,
                                   modified = CASE WHEN modified < {now} THEN {now} ELSE modified + 1000 END
-             WHERE {groups} RETURNING id, version, modified";
-            now, groups = dialect.found_by_key(dialect.ids(&groups), "resources", key)
+             WHERE endpoint_id = {endpoint} AND kind = {kind} AND {is_left} RETURNING id, version, modified";
+            now, endpoint = self.endpoint, kind = Kind::Group, is_left = self.dialect().one_of(sql!("id"), Column::Ids(groups))
         );
         self.conn.rows(update).await
     }
@@ -225,7 +235,7 @@ impl Tenant<'_> {
                 );
                 sql!(
                     "WITH RECURSIVE below(id) AS (SELECT {group} UNION SELECT m.member_id FROM below {their_groups})
-                     SELECT DISTINCT m.endpoint_id, m.member_id, m.member_kind FROM below {their_pages}
+                     SELECT DISTINCT m.member_id, m.member_kind FROM below {their_pages}
                      ORDER BY m.member_id LIMIT {limit}";
                     group,
                     their_groups = dialect.lateral("memberships", "m", nested),
@@ -234,7 +244,7 @@ impl Tenant<'_> {
                 )
             }
         };
-        let query = sql!("SELECT ?", links(dialect, Kind::Group, sql!("(?) m", page)));
+        let query = sql!("SELECT ?", self.links(Kind::Group, sql!("(?) m", page)));
         parse_links(self.conn.column(query).await?.pop().flatten())
     }
 
@@ -242,9 +252,23 @@ impl Tenant<'_> {
         sql!("endpoint_id = ? AND group_id = ?", self.endpoint, group)
     }
 
+    /// A planner takes every group for a small one, and would compare each of its members with each id. So it is left
+    /// only one way. `IS TRUE` keeps a test from an index, and has a long list hashed.
     fn of_group_and_members(&self, group: Uuid, ids: &[Uuid]) -> Sql {
         let dialect = self.dialect();
-        dialect.found_by_key(dialect.ids(ids), "memberships", sql!("? AND member_id = t.id", self.of_group(group)))
+        let list = Column::Ids(ids.to_vec());
+        if (2..=MANY_REMOVALS).contains(&ids.len()) {
+            let is_listed = dialect.one_of(sql!("member_id"), list);
+            return sql!("endpoint_id = ? AND ? AND (group_id = ?) IS TRUE", self.endpoint, is_listed, group);
+        }
+        let [lowest, highest] = [ids.iter().min(), ids.iter().max()].map(|id| id.copied().unwrap_or_default());
+        let in_range = match ids {
+            [only] => sql!("member_id = ?", *only),
+            _ => {
+                sql!("member_id BETWEEN ? AND ? AND (member_id IN (?)) IS TRUE", lowest, highest, dialect.select(list))
+            }
+        };
+        sql!("? AND ?", self.of_group(group), in_range)
     }
 
     fn of_member(&self, member: Uuid) -> Sql {

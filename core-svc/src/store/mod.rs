@@ -1,8 +1,8 @@
 //! Storage on Postgres and SQLite. Tables that are read and written a row at a time go through SeaORM's
-//! entities; filters, pages and batched writes are SQL. What differs between the two stores is in `dialect`.
+//! entities; filters, pages and batched writes are SQL. What differs between them, and on Citus, is in `dialect`.
 
 pub mod access;
-pub mod backlog;
+mod backlog;
 mod conn;
 pub mod credentials;
 mod database;
@@ -42,4 +42,5 @@ pub mod writes;
 
 pub use conn::{Conn, Tenant};
 pub use database::Database;
+pub use migrations::{Migrated, Sharding};
 pub use pool::postgres::PLANNER_SETTINGS;

@@ -8,7 +8,7 @@ use super::{
     Tenant,
     filter::{self, Key},
     record::Record,
-    resources::{self, Links, Row, links, own_memberships},
+    resources::{Links, Row},
     sql::{Sql, sql},
 };
 use crate::{
@@ -153,7 +153,7 @@ struct Selection {
     generation: Sql,
 }
 
-const STORED: &str = "r.endpoint_id, r.kind, r.id, r.version, r.created, r.modified, r.member_count, r.doc";
+const STORED: &str = "r.kind, r.id, r.version, r.created, r.modified, r.member_count, r.doc";
 
 impl Tenant<'_> {
     pub async fn page(&self, query: &Query<'_>) -> Result<Page> {
@@ -218,7 +218,7 @@ impl Tenant<'_> {
         let doc = sql!("CASE WHEN r.bytes_before < ? THEN r.doc END", query.max_bytes());
         let mut bytes = sql!("octet_length(doc)");
         if query.extent == Extent::Large && query.with_groups {
-            bytes = sql!("? + ? * (SELECT count(*) FROM ?)", bytes, LINK_BYTES, own_memberships());
+            bytes = sql!("? + ? * (SELECT count(*) FROM ?)", bytes, LINK_BYTES, self.own_memberships());
         }
         // A group that is too large by itself does not keep the members of later ones off the page.
         sql!(
@@ -229,7 +229,7 @@ impl Tenant<'_> {
                         sum({bytes}) OVER w - ({bytes}) AS bytes_before
                  FROM ({rows}) r WINDOW w AS ({order} ROWS UNBOUNDED PRECEDING)
              ) r";
-            columns = resources::columns(self.dialect(), &kinds, doc, self.links_on_page(query)),
+            columns = self.columns(&kinds, doc, self.links_on_page(query)),
             members = query.members_read(),
             total, generation, bytes, rows, order
         )
@@ -238,11 +238,11 @@ impl Tenant<'_> {
     fn links_on_page(&self, query: &Query) -> Links {
         let memberships = match query.extent {
             Extent::Small => {
-                sql!("(SELECT m.endpoint_id, m.group_id FROM ? LIMIT ?) m", own_memberships(), query.groups_read())
+                sql!("(SELECT m.group_id FROM ? LIMIT ?) m", self.own_memberships(), query.groups_read())
             }
-            Extent::Large => own_memberships(),
+            Extent::Large => self.own_memberships(),
         };
-        let groups = links(self.dialect(), Kind::User, memberships);
+        let groups = self.links(Kind::User, memberships);
         let groups = sql!("CASE WHEN r.bytes_before < ? THEN ? END", query.max_bytes(), groups);
         let members_if = sql!("r.member_count <= {most} AND r.members_so_far <= {most}"; most = query.members_read());
         Links { groups: query.with_groups.then_some(groups), members_if: (query.max_members > 0).then_some(members_if) }
@@ -252,13 +252,11 @@ impl Tenant<'_> {
     /// from drawing the planner away from the filter's index. The total is a window function, because SQLite
     /// refuses a second use of `hits` after a long filter.
     fn select_from_matches(&self, query: &Query, key: Option<&Key>, window: Sql) -> Selection {
+        let its_row = sql!("WHERE r.endpoint_id = ? AND r.kind = h.kind AND r.id = h.id LIMIT 1", self.endpoint);
         let rows = sql!(
-            "WITH hits AS MATERIALIZED (
-                 SELECT r.{address} AS address, r.id, {sort_key} AS sort_key FROM resources r WHERE {scope}
-             )
-             SELECT {stored}, h.sort_key, h.total FROM (SELECT hits.*, count(*) OVER () AS total FROM hits {window}) h
-             CROSS JOIN resources r WHERE r.{address} = h.address";
-            address = self.dialect().address(),
+            "WITH hits AS MATERIALIZED (SELECT r.kind, r.id, {sort_key} AS sort_key FROM resources r WHERE {scope})
+             SELECT {stored}, h.sort_key, h.total FROM (SELECT hits.*, count(*) OVER () AS total FROM hits {window}) h {their_rows}";
+            their_rows = self.dialect().lateral("resources", "r", its_row),
             sort_key = expression(key),
             scope = self.scope(query.sources),
             stored = Sql::word(STORED),
@@ -301,8 +299,8 @@ impl Tenant<'_> {
 
     /// A list of one or none needs no counting or order.
     async fn page_of_one(&self, kind: Kind, query: &Query<'_>) -> Result<Page> {
-        let links = Links::whole(self.dialect(), query.members_read());
-        let columns = resources::columns(self.dialect(), &[kind], sql!("r.doc"), links);
+        let links = Links::whole(self, query.members_read());
+        let columns = self.columns(&[kind], sql!("r.doc"), links);
         let found =
             self.first_record(sql!("SELECT ? FROM resources r WHERE ?", columns, self.scope(query.sources))).await?;
         let total = Some(i64::from(found.is_some()));

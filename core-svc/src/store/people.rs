@@ -5,6 +5,7 @@ use uuid::Uuid;
 
 use super::{
     Conn, Tenant,
+    dialect::Column,
     record::email_key,
     removals::{Deletion, deletion_columns, is_last_deletion, is_removal},
     sql::{Sql, sql},
@@ -30,12 +31,12 @@ pub struct Name {
     pub display: String,
 }
 
-/// The endpoints `p` that are searched.
-fn searched(endpoint: Option<Uuid>) -> Sql {
-    let only = endpoint.map_or(sql!("TRUE"), |id| sql!("id = ?", id));
-    sql!("(SELECT id FROM endpoints WHERE NOT deleted AND ?) p", only)
+/// The id of the endpoint `p` that is being searched.
+fn searched_id(endpoint: Option<Uuid>) -> Sql {
+    endpoint.map_or(sql!("p.id"), Sql::bound)
 }
 
+/// In each of these, an `endpoint` of `None` stands for all.
 impl Conn {
     /// The users with this key, or with this folded text as their `userName` or an address. Indexes find them.
     pub async fn people_called(
@@ -45,12 +46,23 @@ impl Conn {
         folded: &str,
         limit: i64,
     ) -> Result<Vec<Match>> {
-        let ids = sql!(
-            "SELECT {key} UNION ALL SELECT o.user_id FROM emails o WHERE o.endpoint_id = p.id AND o.address = {address}
-             UNION ALL SELECT o.id FROM resources o WHERE o.endpoint_id = p.id AND o.kind = {kind} AND o.name_key = {folded}";
-            key, address = email_key(folded), kind = Kind::User, folded
+        let by_address = sql!(
+            "SELECT o.user_id FROM emails o WHERE o.endpoint_id = ? AND o.address = ?",
+            searched_id(endpoint),
+            email_key(folded)
         );
-        self.users_where(endpoint, self.dialect().among(sql!("r.id"), ids), limit).await
+        let mut found: Vec<Match> = Vec::new();
+        for condition in
+            [sql!("r.id = ?", key), sql!("r.name_key = ?", folded), self.dialect().among(sql!("r.id"), by_address)]
+        {
+            for user in self.users_where(endpoint, condition, limit).await? {
+                if !found.iter().any(|known| (known.endpoint_id, known.id) == (user.endpoint_id, user.id)) {
+                    found.push(user);
+                }
+            }
+        }
+        found.truncate(limit as usize);
+        Ok(found)
     }
 
     /// This reads every user of the endpoints, until it has enough.
@@ -68,7 +80,8 @@ impl Conn {
         ];
         let columns = [sql!("r.name_key"), sql!("COALESCE(r.external_id, '')")];
         let text = Sql::join(columns.into_iter().chain(terms.map(term)), " || ' ' || ");
-        self.users_where(endpoint, self.has_words(&text, words), limit).await
+        let Some(has_words) = self.has_words(&text, words) else { return Ok(Vec::new()) };
+        self.users_where(endpoint, has_words, limit).await
     }
 
     /// Deleted users who have the words anywhere in them.
@@ -79,24 +92,52 @@ impl Conn {
         key: Uuid,
         limit: i64,
     ) -> Result<Vec<Deletion>> {
+        let own = searched_id(endpoint);
         let tail = sql!(
-            "WHERE e.endpoint_id = p.id AND {is_removal} AND e.type = 5 AND (e.resource_id = {key} OR {has_words}) AND {is_last}
+            "WHERE e.endpoint_id = {own} AND {is_removal} AND e.type = 5 AND (e.resource_id = {key} OR {has_words}) AND {is_last}
              ORDER BY e.time DESC LIMIT {limit}";
-            is_removal = is_removal(), key, has_words = self.has_words(&sql!("e.data"), words), is_last = is_last_deletion(), limit
+            is_last = is_last_deletion(&own), own, is_removal = is_removal(), key, has_words = self.has_words(&sql!("e.data"), words).unwrap_or_else(|| sql!("FALSE")), limit
         );
-        let events = self.dialect().lateral("events", "e", tail);
-        self.rows(sql!("SELECT ? FROM ? ? LIMIT ?", deletion_columns(), searched(endpoint), events, limit)).await
+        self.search(endpoint, deletion_columns(), self.dialect().lateral("events", "e", tail), limit).await
     }
 
     async fn users_where(&self, endpoint: Option<Uuid>, condition: Sql, limit: i64) -> Result<Vec<Match>> {
-        let tail = sql!("WHERE r.endpoint_id = p.id AND r.kind = ? AND ? LIMIT ?", Kind::User, condition, limit);
-        let users = self.dialect().lateral("resources", "r", tail);
-        self.rows(sql!("SELECT r.endpoint_id, r.id, r.doc FROM ? ? LIMIT ?", searched(endpoint), users, limit)).await
+        let tail = sql!(
+            "WHERE r.endpoint_id = ? AND r.kind = ? AND ? LIMIT ?",
+            searched_id(endpoint),
+            Kind::User,
+            condition,
+            limit
+        );
+        self.search(endpoint, sql!("r.endpoint_id, r.id, r.doc"), self.dialect().lateral("resources", "r", tail), limit)
+            .await
     }
 
-    fn has_words(&self, text: &Sql, words: &Words) -> Sql {
+    /// `join` finds the matches in the endpoint `p`.
+    async fn search<T: FromQueryResult>(
+        &self,
+        endpoint: Option<Uuid>,
+        columns: Sql,
+        join: Sql,
+        limit: i64,
+    ) -> Result<Vec<T>> {
+        let dialect = self.dialect();
+        let is_searched = match endpoint {
+            Some(id) => sql!("p.id = ?", id),
+            None => {
+                let deleted = self.column(sql!("SELECT id FROM endpoints WHERE deleted")).await?;
+                sql!("NOT ?", dialect.one_of(sql!("p.id"), Column::Ids(deleted)))
+            }
+        };
+        let select =
+            sql!("SELECT ? FROM ? p ? WHERE ? LIMIT ?", columns, dialect.every_endpoint(), join, is_searched, limit);
+        self.rows(select.across_unless(endpoint)).await
+    }
+
+    /// `None` if there are no words.
+    fn has_words(&self, text: &Sql, words: &Words) -> Option<Sql> {
         let each = Vec::from_iter(words.patterns().map(|pattern| self.dialect().has_pattern(text, &pattern)));
-        if each.is_empty() { sql!("FALSE") } else { sql!("(?)", Sql::join(each, " AND ")) }
+        (!each.is_empty()).then(|| sql!("(?)", Sql::join(each, " AND ")))
     }
 }
 

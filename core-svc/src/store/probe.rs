@@ -31,7 +31,7 @@ impl Probe {
         };
         match &outcome {
             // Behind a pooler, the server can change under an open connection.
-            Ok(started) => drop(self.primary.adopt(started)),
+            Ok(identity) => drop(self.primary.adopt(identity)),
             // A server that only refuses new connections may still finish the statements under way.
             Err(error @ DbErr::Conn(_)) if !is_read_only_server(error) => {}
             Err(_) => self.primary.abandon(),

@@ -12,30 +12,34 @@ use crate::failure::Result;
 
 const BATCH: i64 = 2000;
 
-/// The tables that no foreign key empties. `resources` is first, since writers lock its rows first.
-const TABLES: [&str; 10] = [
-    "resources",
-    "memberships",
-    "emails",
-    "events",
-    "skipped_events",
-    "request_logs",
-    "announced_access",
-    "access_scans",
-    "former_members",
-    "foreign_ids",
+/// The rows that no foreign key removes, each as a table, a condition, and the column that an index then orders them
+/// by. `resources` is first, since writers lock its rows first.
+const ROWS: [[&str; 3]; 11] = [
+    ["resources", "kind = 1", "id"],
+    ["resources", "kind = 2", "id"],
+    ["memberships", "member_id IS NOT NULL", "member_id"],
+    ["emails", "TRUE", "address"],
+    ["events", "TRUE", "position"],
+    ["skipped_events", "TRUE", "position"],
+    ["request_logs", "TRUE", "newest"],
+    ["announced_access", "TRUE", "user_id"],
+    ["access_scans", "TRUE", "group_id"],
+    ["former_members", "TRUE", "deletion"],
+    ["foreign_ids", "TRUE", "resource_id"],
 ];
 
 impl Tenant<'_> {
     /// Deletes one batch from each table, and says whether there may be more.
     pub async fn purge_some(&self, now: i64) -> Result<bool> {
-        let dialect = self.dialect();
         let mut more = false;
-        for table in TABLES.map(Sql::word) {
-            let batch =
-                sql!("SELECT ? FROM ? WHERE endpoint_id = ? LIMIT ?", dialect.address(), &table, self.endpoint, BATCH);
-            let delete = sql!("DELETE FROM ? WHERE ?", table, dialect.among(dialect.address(), batch));
-            more |= self.conn.run(delete).await? == BATCH.unsigned_abs();
+        for [table, condition, key] in ROWS.map(|words| words.map(Sql::word)) {
+            let delete = sql!(
+                "DELETE FROM {rows} AND {key} <= (
+                     SELECT {key} FROM (SELECT {key} FROM {rows} ORDER BY {key} LIMIT {batch}) b ORDER BY {key} DESC LIMIT 1
+                 )";
+                rows = sql!("? WHERE endpoint_id = ? AND ?", table, self.endpoint, condition), key, batch = BATCH
+            );
+            more |= self.conn.run(delete).await? >= BATCH.unsigned_abs();
         }
         // This shows other replicas that the purge is alive.
         self.set_endpoint(endpoint::ActiveModel { updated_at: Set(now), ..Default::default() }).await?;
@@ -79,7 +83,8 @@ impl Database {
         let transaction = self.begin().await?;
         transaction.lock_sequencer().await?;
         endpoint::Entity::delete_by_id(endpoint).exec(&transaction).await?;
-        for table in TABLES.into_iter().chain(["outbox"]) {
+        // On Citus, the outbox makes this wait for a batch of events that its worker has yet to commit.
+        for table in ["outbox"].into_iter().chain(ROWS.map(|[table, ..]| table)) {
             transaction.run(transaction.tenant(endpoint).delete_all(table)).await?;
         }
         transaction.commit().await

@@ -5,6 +5,7 @@ use uuid::Uuid;
 
 use super::{
     Conn,
+    dialect::Column,
     events::has_type,
     queues::Queue,
     sql::{Sql, sql},
@@ -12,54 +13,94 @@ use super::{
 };
 use crate::failure::Result;
 
-pub(super) const MAX_PENDING_COUNTED: i64 = 10_000;
+const MAX_PENDING_COUNTED: i64 = 10_000;
 const MAX_EXPIRED_NAMED: i64 = 100;
 
 #[derive(Default, FromQueryResult)]
 pub struct QueueTotals {
-    pub pending: i64,
-    pub oldest_pending_at: Option<i64>,
     /// Everything up to here was delivered. `None` if the webhook has no queue yet.
     pub position: Option<i64>,
     pub last_delivered_at: Option<i64>,
     pub failing: i64,
 }
 
-/// Holds for the events `e` that the queue `q` has yet to deliver. `types` gives its webhook's.
-pub(super) fn is_pending(types: Sql) -> Sql {
-    sql!("e.endpoint_id = q.endpoint_id AND e.position > q.position AND ?", has_type(types))
+/// The events that queues have yet to deliver.
+#[derive(Default, FromQueryResult)]
+pub struct Pending {
+    pub events: i64,
+    /// The time of the oldest.
+    pub since: Option<i64>,
+}
+
+/// A queue that is behind, with its webhook's types.
+#[derive(FromQueryResult)]
+struct Behind {
+    endpoint_id: Uuid,
+    position: i64,
+    types: i64,
 }
 
 impl Conn {
-    pub async fn queue_totals(&self, webhook: &Webhook) -> Result<QueueTotals> {
-        let pending = is_pending(Sql::bound(webhook.types.0));
-        let some_events = self.dialect().lateral("events", "e", sql!("WHERE ? LIMIT ?", &pending, MAX_PENDING_COUNTED));
+    pub async fn queue_totals(&self, webhook: Uuid) -> Result<QueueTotals> {
         let query = sql!(
-            "SELECT (SELECT count(*) FROM (SELECT 1 FROM webhook_queues q {some_events} WHERE {behind} LIMIT {limit}) e) AS pending,
-                    (SELECT min((SELECT e.time FROM events e WHERE {pending} ORDER BY e.position LIMIT 1))
-                     FROM webhook_queues q WHERE {behind}) AS oldest_pending_at,
-                    COALESCE(min(CASE WHEN position < newest THEN position END), max(position)) AS position,
-                    max(last_delivered_at) AS last_delivered_at,
-                    count(CASE WHEN failures > 0 THEN 1 END) AS failing
-             FROM webhook_queues WHERE webhook_id = {id}";
-            some_events,
-            pending,
-            behind = sql!("q.webhook_id = ? AND q.position < q.newest", webhook.id),
-            limit = MAX_PENDING_COUNTED,
-            id = webhook.id,
+            "SELECT COALESCE(min(CASE WHEN position < newest THEN position END), max(position)) AS position,
+                    max(last_delivered_at) AS last_delivered_at, count(CASE WHEN failures > 0 THEN 1 END) AS failing
+             FROM webhook_queues WHERE webhook_id = ?",
+            webhook
         );
         Ok(self.rows(query).await?.pop().unwrap_or_default())
     }
 
-    /// The failing queue with the oldest stuck event, or the one that is stuck at `event`.
-    pub async fn failing_queue(&self, webhook: Uuid, event: Option<Uuid>) -> Result<Option<Queue>> {
-        let is_at = |id| sql!("? = (SELECT e.id FROM events e WHERE e.position = q.stuck_position)", id);
-        let query = sql!(
-            "SELECT * FROM webhook_queues q WHERE webhook_id = ? AND position < newest AND failures > 0 AND ?
-             ORDER BY stuck_position NULLS LAST LIMIT 1",
-            webhook,
-            event.map_or(sql!("TRUE"), is_at)
+    pub async fn pending_of(&self, webhook: &Webhook) -> Result<Pending> {
+        let pending = self.pending(sql!("w.id = ?", webhook.id), webhook.endpoint).await?;
+        Ok(Pending { events: pending.events.min(MAX_PENDING_COUNTED), ..pending })
+    }
+
+    /// Of the webhooks `w` that are `chosen`. All their queues are of `endpoint`, if that is given.
+    pub(super) async fn pending(&self, chosen: Sql, endpoint: Option<Uuid>) -> Result<Pending> {
+        let behind = sql!(
+            "SELECT q.endpoint_id, q.position, w.types FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id
+             WHERE q.position < q.newest AND ?",
+            chosen
         );
+        let behind: Vec<Behind> = self.rows(behind).await?;
+        if behind.is_empty() {
+            return Ok(Pending::default());
+        }
+        let dialect = self.dialect();
+        let queues = dialect.table([
+            ("endpoint_id", Column::ids(&behind, |queue| queue.endpoint_id)),
+            ("position", Column::numbers(&behind, |queue| queue.position)),
+            ("types", Column::numbers(&behind, |queue| queue.types)),
+        ]);
+        let (queues, own) = match endpoint {
+            Some(id) => (queues, Sql::bound(id)),
+            None => (sql!("? JOIN ? a ON a.id = t.endpoint_id", queues, dialect.every_endpoint()), sql!("a.id")),
+        };
+        let query = sql!(
+            "SELECT {total} AS events, min(since) AS since FROM (
+                 SELECT (SELECT e.time {waiting} ORDER BY e.position LIMIT 1) AS since,
+                        (SELECT count(*) FROM (SELECT 1 {waiting} LIMIT {limit}) e) AS events
+                 FROM {queues}
+             ) q";
+            total = Sql::sum(sql!("events")),
+            waiting = sql!("FROM events e WHERE e.endpoint_id = ? AND e.position > t.position AND ?", own, has_type(sql!("t.types"))),
+            limit = MAX_PENDING_COUNTED,
+            queues,
+        );
+        Ok(self.rows(query.across_unless(endpoint)).await?.pop().unwrap_or_default())
+    }
+
+    /// The failing queue with the oldest stuck event, or the one that is stuck at `event`.
+    pub async fn failing_queue(&self, webhook: &Webhook, event: Option<Uuid>) -> Result<Option<Queue>> {
+        let failing = sql!("webhook_queues WHERE webhook_id = ? AND position < newest AND failures > 0", webhook.id);
+        let mut is_chosen = sql!("TRUE");
+        if let Some(event) = event {
+            let stuck =
+                self.column(sql!("SELECT stuck_position FROM ? AND stuck_position IS NOT NULL", &failing)).await?;
+            is_chosen = sql!("stuck_position = ?", self.position_among(webhook.endpoint, stuck, event).await?);
+        }
+        let query = sql!("SELECT * FROM ? AND ? ORDER BY stuck_position NULLS LAST LIMIT 1", failing, is_chosen);
         Ok(self.rows(query).await?.pop())
     }
 

@@ -6,7 +6,8 @@ use uuid::Uuid;
 
 use super::{
     Conn, Database,
-    events::{TypeSet, events_between, is_of_directory},
+    dialect::Column,
+    events::{News, TypeSet},
     sql::{Sql, sql},
 };
 use crate::failure::Result;
@@ -54,6 +55,13 @@ pub struct Claim {
     pub mark: Option<i64>,
 }
 
+/// An endpoint, and its last event.
+#[derive(FromQueryResult)]
+struct FeedEnd {
+    id: Uuid,
+    newest: i64,
+}
+
 impl QueueKey {
     pub(super) fn condition(self) -> Sql {
         sql!("endpoint_id = ? AND webhook_id = ?", self.endpoint_id, self.webhook_id)
@@ -74,25 +82,28 @@ impl Trouble {
 }
 
 impl Conn {
-    /// Tells the queues of the events in this range of positions, and makes those that are new. The sequencer is held.
-    pub(super) async fn note_in_queues(&self, after: i64, through: i64) -> Result<()> {
-        let covering = sql!("WHERE (w.endpoint_id = n.endpoint_id OR w.endpoint_id IS NULL) LIMIT ?", i64::MAX);
+    /// The write that tells the queues of the events since the position `after`, and makes those that are new. The
+    /// sequencer must be held.
+    pub(super) fn note_in_queues(&self, after: i64, news: &[News]) -> Sql {
+        let dialect = self.dialect();
+        let table = dialect.table([
+            ("endpoint_id", Column::ids(news, |news| news.endpoint_id)),
+            ("newest", Column::numbers(news, |news| news.newest)),
+            ("of_directory", Column::numbers(news, |news| news.of_directory.unwrap_or_default())),
+        ]);
+        let covering = sql!("WHERE (w.endpoint_id = t.endpoint_id OR w.endpoint_id IS NULL) LIMIT ?", i64::MAX);
         let health = TypeSet::of([EventType::EndpointHealthChanged]).0;
-        let newest = sql!("CASE WHEN (w.types & ?) = 0 THEN n.of_directory ELSE n.newest END", health);
-        let upsert = sql!(
+        sql!(
             "INSERT INTO webhook_queues (endpoint_id, webhook_id, position, newest)
-             SELECT n.endpoint_id, w.id, CASE WHEN w.start_position > {after} THEN w.start_position ELSE {after} END, {newest}
-             FROM (SELECT endpoint_id, max(position) AS newest, max(CASE WHEN {is_of_directory} THEN position END) AS of_directory
-                   FROM {events} GROUP BY endpoint_id) n {webhooks}
-             WHERE {newest} IS NOT NULL AND NOT (SELECT deleted FROM endpoints WHERE id = n.endpoint_id)
+             SELECT t.endpoint_id, w.id, CASE WHEN w.start_position > {after} THEN w.start_position ELSE {after} END, {newest}
+             FROM {table} {webhooks}
+             WHERE {newest} > 0 AND NOT (SELECT deleted FROM endpoints WHERE id = t.endpoint_id)
              ON CONFLICT (endpoint_id, webhook_id) DO UPDATE SET newest = excluded.newest";
             after,
-            newest,
-            is_of_directory = is_of_directory(),
-            events = events_between(after, through),
-            webhooks = self.dialect().lateral("webhooks", "w", covering)
-        );
-        self.run(upsert).await.map(drop)
+            newest = sql!("CASE WHEN (w.types & ?) = 0 THEN t.of_directory ELSE t.newest END", health),
+            table,
+            webhooks = dialect.lateral("webhooks", "w", covering)
+        )
     }
 
     /// The queues that have something to deliver and no lease or back-off, but for those of the `passed_over` webhooks.
@@ -105,7 +116,7 @@ impl Conn {
                AND (SELECT active FROM webhooks WHERE id = q.webhook_id)
              ORDER BY failures, leased_until LIMIT {limit}";
             now,
-            is_passed_over = dialect.among(sql!("webhook_id"), sql!("SELECT t.id FROM ?", dialect.ids(passed_over))),
+            is_passed_over = dialect.one_of(sql!("webhook_id"), Column::Ids(passed_over.to_vec())),
             limit = limit as i64
         ))
         .await
@@ -161,16 +172,23 @@ impl Database {
     /// A delivery that is under way keeps its lease.
     pub async fn move_queues(&self, webhook: Uuid, endpoint: Option<Uuid>, position: Option<i64>) -> Result<()> {
         let transaction = self.begin().await?;
-        transaction.lock_sequencer().await?;
+        let head = transaction.lock_sequencer().await?.head;
+        let dialect = transaction.dialect();
         let chosen = |column| endpoint.map_or(sql!("TRUE"), |id| sql!("? = ?", Sql::word(column), id));
+        let ends = sql!(
+            "SELECT id, COALESCE((SELECT max(position) FROM events WHERE endpoint_id = {own} AND position <= {head}), 0) AS newest
+             FROM {endpoints} a WHERE {chosen}";
+            own = endpoint.map_or(sql!("a.id"), Sql::bound), head, endpoints = dialect.every_endpoint(), chosen = chosen("id")
+        );
+        let ends: Vec<FeedEnd> = transaction.rows(ends.across_unless(endpoint)).await?;
         let upsert = sql!(
             "INSERT INTO webhook_queues (endpoint_id, webhook_id, position, newest)
-             SELECT e.id, w.id, {position}, COALESCE((SELECT max(position) FROM events WHERE endpoint_id = e.id), 0)
-             FROM webhooks w CROSS JOIN endpoints e WHERE w.id = {webhook} AND NOT e.deleted AND {chosen}
+             SELECT e.id, w.id, {position}, t.newest FROM {ends} {endpoints} CROSS JOIN webhooks w WHERE w.id = {webhook}
              ON CONFLICT (endpoint_id, webhook_id) DO UPDATE SET position = excluded.position, newest = excluded.newest, {no_trouble}";
             position = position.map_or(sql!("e.events_pruned"), Sql::bound),
+            ends = dialect.table([("id", Column::ids(&ends, |end| end.id)), ("newest", Column::numbers(&ends, |end| end.newest))]),
+            endpoints = dialect.lateral("endpoints", "e", sql!("WHERE e.id = t.id AND NOT e.deleted LIMIT 1")),
             webhook,
-            chosen = chosen("e.id"),
             no_trouble = Trouble::default().assignments(),
         );
         transaction.run(upsert).await?;

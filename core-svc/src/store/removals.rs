@@ -77,12 +77,13 @@ pub(super) fn deletion_columns() -> Sql {
 }
 
 /// Holds if the event `e` is a deletion, and nothing has happened to its resource since, which is therefore still gone.
-pub(super) fn is_last_deletion() -> Sql {
+pub(super) fn is_last_deletion(endpoint: &Sql) -> Sql {
     sql!(
-        "e.type IN (5, 8) AND (SELECT r.version FROM resources r WHERE r.endpoint_id = e.endpoint_id AND r.kind IN (1, 2)
+        "e.type IN (5, 8) AND (SELECT r.version FROM resources r WHERE r.endpoint_id = {endpoint} AND r.kind IN (1, 2)
                                AND r.id = e.resource_id LIMIT 1) IS NULL
          AND e.position = (SELECT max(CASE WHEN l.type IN (5, 8) THEN l.position END) FROM events l
-                           WHERE l.endpoint_id = e.endpoint_id AND l.resource_id = e.resource_id)"
+                           WHERE l.endpoint_id = {endpoint} AND l.resource_id = e.resource_id)";
+        endpoint
     )
 }
 
@@ -153,7 +154,7 @@ impl Tenant<'_> {
             columns = deletion_columns(),
             in_time = self.removals_within(&(*times.start()..=time)),
             time, position, limit,
-            is_last = is_last_deletion(),
+            is_last = is_last_deletion(&Sql::bound(self.endpoint)),
             max_bytes = PAGE_BYTES
         );
         self.conn.rows(select).await
@@ -162,8 +163,11 @@ impl Tenant<'_> {
     /// The deletion of each of these that is still gone.
     pub async fn deletions_of(&self, keys: &[Uuid]) -> Result<Vec<Deletion>> {
         let dialect = self.dialect();
-        let tail =
-            sql!("WHERE e.endpoint_id = ? AND e.resource_id = t.id AND ? LIMIT 1", self.endpoint, is_last_deletion());
+        let tail = sql!(
+            "WHERE e.endpoint_id = ? AND e.resource_id = t.id AND ? LIMIT 1",
+            self.endpoint,
+            is_last_deletion(&Sql::bound(self.endpoint))
+        );
         self.conn
             .rows(sql!(
                 "SELECT ? FROM ? ?",

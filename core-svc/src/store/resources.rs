@@ -8,7 +8,7 @@ use uuid::Uuid;
 pub use super::dialect::Lock;
 use super::{
     Tenant,
-    dialect::{Column, Dialect},
+    dialect::Column,
     record::Record,
     sql::{Sql, sql},
 };
@@ -17,7 +17,7 @@ use crate::{
     scim::{Kind, Link},
 };
 
-/// What [`columns`] selects.
+/// What [`Tenant::columns`] selects.
 #[derive(FromQueryResult)]
 pub(super) struct Row {
     kind: i64,
@@ -73,46 +73,47 @@ pub(super) struct Links {
 
 impl Links {
     /// All of a user's groups, and a group's members if it has no more than `max_members`.
-    pub fn whole(dialect: Dialect, max_members: i64) -> Self {
+    pub fn whole(tenant: &Tenant, max_members: i64) -> Self {
         Self {
-            groups: Some(links(dialect, Kind::User, own_memberships())),
+            groups: Some(tenant.links(Kind::User, tenant.own_memberships())),
             members_if: (max_members > 0).then(|| sql!("r.member_count <= ?", max_members)),
         }
     }
 }
 
-/// The memberships `m` in which the resource `r` is the member.
-pub(super) fn own_memberships() -> Sql {
-    sql!("memberships m WHERE m.endpoint_id = r.endpoint_id AND m.member_id = r.id")
-}
+impl Tenant<'_> {
+    /// The memberships `m` in which the resource `r` is the member.
+    pub(super) fn own_memberships(&self) -> Sql {
+        sql!("memberships m WHERE m.endpoint_id = ? AND m.member_id = r.id", self.endpoint)
+    }
 
-/// A [`Row`] for the resource `r`, which is of one of `kinds`.
-pub(super) fn columns(dialect: Dialect, kinds: &[Kind], doc: Sql, read: Links) -> Sql {
-    let none = || sql!("CAST(NULL AS TEXT)");
-    let groups = read.groups.unwrap_or_else(none);
-    let members = read.members_if.map_or_else(none, |condition| {
-        let memberships = sql!("memberships m WHERE m.endpoint_id = r.endpoint_id AND m.group_id = r.id");
-        sql!("CASE WHEN r.member_count > 0 AND ? THEN ? END", condition, links(dialect, Kind::Group, memberships))
-    });
-    let links = match kinds {
-        [Kind::User] => groups,
-        [Kind::Group] => members,
-        _ => sql!("CASE WHEN r.kind = ? THEN ? ELSE ? END", Kind::User, groups, members),
-    };
-    sql!("r.kind, r.id, r.version, r.created, r.modified, r.member_count, ? AS doc, ? AS links", doc, links)
-}
+    /// A [`Row`] for the resource `r`, which is of one of `kinds`.
+    pub(super) fn columns(&self, kinds: &[Kind], doc: Sql, read: Links) -> Sql {
+        let none = || sql!("CAST(NULL AS TEXT)");
+        let groups = read.groups.unwrap_or_else(none);
+        let members = read.members_if.map_or_else(none, |condition| {
+            let memberships = sql!("memberships m WHERE m.endpoint_id = ? AND m.group_id = r.id", self.endpoint);
+            sql!("CASE WHEN r.member_count > 0 AND ? THEN ? END", condition, self.links(Kind::Group, memberships))
+        });
+        let links = match kinds {
+            [Kind::User] => groups,
+            [Kind::Group] => members,
+            _ => sql!("CASE WHEN r.kind = ? THEN ? ELSE ? END", Kind::User, groups, members),
+        };
+        sql!("r.kind, r.id, r.version, r.created, r.modified, r.member_count, ? AS doc, ? AS links", doc, links)
+    }
 
-/// The far ends of the memberships `m` in `from`, seen from a resource of the kind `of`, as JSON. For a group:
-///
-/// ```sql
-/// (SELECT json_agg(json_build_array(m.member_id, m.member_kind, (
-///     SELECT o.display FROM resources o
-///     WHERE o.endpoint_id = m.endpoint_id AND o.kind = m.member_kind AND o.id = m.member_id
-/// )))::text FROM memberships m WHERE …)
-/// ```
-pub(super) fn links(dialect: Dialect, of: Kind, from: Sql) -> Sql {
-    let list = dialect.links(far_id(of), far_kind(of), far_column(of, sql!("o.display")));
-    sql!("(SELECT ? FROM ?)", list, from)
+    /// The far ends of the memberships `m` in `from`, seen from a resource of the kind `of`, as JSON. For a group:
+    ///
+    /// ```sql
+    /// (SELECT json_agg(json_build_array(m.member_id, m.member_kind, (
+    ///     SELECT o.display FROM resources o WHERE o.endpoint_id = $endpoint AND o.kind = m.member_kind AND o.id = m.member_id
+    /// )))::text FROM memberships m WHERE …)
+    /// ```
+    pub(super) fn links(&self, of: Kind, from: Sql) -> Sql {
+        let list = self.dialect().links(far_id(of), far_kind(of), far_column(self.endpoint, of, sql!("o.display")));
+        sql!("(SELECT ? FROM ?)", list, from)
+    }
 }
 
 /// The id at the far end of the membership `m`.
@@ -131,10 +132,11 @@ fn far_kind(of: Kind) -> Sql {
 }
 
 /// An expression on the resource `o` at the far end of the membership `m`.
-pub(super) fn far_column(of: Kind, expression: Sql) -> Sql {
+pub(super) fn far_column(endpoint: Uuid, of: Kind, expression: Sql) -> Sql {
     sql!(
-        "(SELECT ? FROM resources o WHERE o.endpoint_id = m.endpoint_id AND o.kind = ? AND o.id = ?)",
+        "(SELECT ? FROM resources o WHERE o.endpoint_id = ? AND o.kind = ? AND o.id = ?)",
         expression,
+        endpoint,
         far_kind(of),
         far_id(of)
     )
@@ -184,8 +186,8 @@ impl Tenant<'_> {
         );
         let query = sql!(
             "SELECT t.place, ? FROM ? ?",
-            columns(dialect, &[Kind::User], sql!("r.doc"), Links::whole(dialect, 0)),
-            dialect.table([("wanted", keys), ("place", Column::numbers(0..count, |index| index as i64))]),
+            self.columns(&[Kind::User], sql!("r.doc"), Links::whole(self, 0)),
+            dialect.table([("wanted", keys), ("place", Column::places(count))]),
             dialect.lateral("resources", "r", one_user)
         );
         let mut users = vec![None; count];
@@ -201,7 +203,7 @@ impl Tenant<'_> {
     pub async fn groups_of(&self, users: &[Uuid]) -> Result<HashMap<Uuid, Vec<Link>>> {
         let dialect = self.dialect();
         let memberships = sql!("memberships m WHERE m.endpoint_id = ? AND m.member_id = t.id", self.endpoint);
-        let query = sql!("SELECT t.id, ? AS links FROM ?", links(dialect, Kind::User, memberships), dialect.ids(users));
+        let query = sql!("SELECT t.id, ? AS links FROM ?", self.links(Kind::User, memberships), dialect.ids(users));
         let rows: Vec<UserGroups> = self.conn.rows(query).await?;
         rows.into_iter().map(|row| Ok((row.id, parse_links(row.links)?))).collect()
     }
@@ -213,13 +215,14 @@ impl Tenant<'_> {
 
     /// Reads a resource, without a group's members, and holds it until the transaction ends.
     pub async fn lock(&self, kind: Kind, id: Uuid, lock: Lock) -> Result<Option<Record>> {
-        self.first_record(sql!("? ?", self.select_one(kind, id, 0), self.dialect().lock(lock))).await
+        let select = sql!("? ?", self.select_one(kind, id, 0), self.dialect().lock(lock));
+        self.locking(select).await?.pop().map_or(Ok(None), Row::into_record)
     }
 
     fn select_one(&self, kind: Kind, id: Uuid, max_members: i64) -> Sql {
         sql!(
             "SELECT ? FROM resources r WHERE r.endpoint_id = ? AND r.kind = ? AND r.id = ?",
-            columns(self.dialect(), &[kind], sql!("r.doc"), Links::whole(self.dialect(), max_members)),
+            self.columns(&[kind], sql!("r.doc"), Links::whole(self, max_members)),
             self.endpoint,
             kind,
             id

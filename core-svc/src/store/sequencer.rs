@@ -4,111 +4,162 @@
 //! order. One sequencer at a time then moves what is committed into `events`, under positions that only
 //! grow. Writers never wait for each other, and a reader that follows positions misses nothing. The
 //! changes of one resource keep their order, because each draws its number under that resource's lock.
+//!
+//! Readers go no further than the head. On Citus a batch shows on one worker after another, so the transaction that
+//! numbers it leaves the head behind. The next one waits at the fence until every worker has the batch, and moves the head.
 
 use sea_orm::{ConnectionTrait, FromQueryResult};
+use uuid::Uuid;
 
 use super::{
     Conn, Database,
-    dialect::{Column, Dialect, Lock},
+    dialect::{Column, Lock},
     history::EPOCHS_START,
     sql::sql,
 };
 use crate::failure::Result;
 
-const BATCH: i64 = 2000;
+const BATCH: usize = 2000;
 
 /// Where the feed stands.
 #[derive(Default, FromQueryResult)]
 pub struct FeedState {
-    /// The last position given out, and the mark of its epoch.
+    /// The last position that may be read, and the mark of the newest epoch.
     pub head: i64,
     pub mark: Option<i64>,
     pub access_revision: i64,
     dispatched: i64,
-    /// The highest number in the outbox.
-    newest: Option<i64>,
+    numbered: i64,
 }
 
 #[derive(Default, FromQueryResult)]
 pub(super) struct Locked {
     pub head: i64,
     dispatched: i64,
+    numbered: i64,
     server: String,
+}
+
+/// The key of an event in the outbox.
+#[derive(FromQueryResult)]
+struct Waiting {
+    endpoint_id: Uuid,
+    seq: i64,
+    part: i64,
 }
 
 impl Database {
     /// Gives a position to every event that was committed before the call. `seen` is the last position that this
     /// process knows to have been given out.
     pub async fn sequence(&self, seen: i64) -> Result<FeedState> {
+        // An event that has left the outbox by now shows in the state, which is read later.
+        let newest: i64 = self.reader().value(sql!("SELECT max(seq) FROM outbox").across_endpoints()).await?;
+        while newest > 0 && self.retrying(|| self.number_batch(newest, seen)).await? == BATCH {}
         let state = self.reader().feed_state().await?;
-        if state.newest.is_none() && state.dispatched >= state.head {
+        if state.dispatched >= state.head.max(state.numbered) {
             return Ok(state);
         }
-        while self.retrying(|| self.sequence_batch(state.newest.unwrap_or_default(), seen)).await? == BATCH {}
+        self.retrying(|| async { self.begin_sequencing().await?.0.commit().await }).await?;
         self.reader().feed_state().await
     }
 
-    /// Numbers a batch of the outbox, up to the number `newest`, and tells the webhooks. Gives its size.
-    async fn sequence_batch(&self, newest: i64, seen: i64) -> Result<i64> {
+    /// A transaction that holds the sequencer, in which the head is at the last position given out.
+    async fn begin_sequencing(&self) -> Result<(Conn, Locked)> {
         let transaction = self.begin().await?;
-        let Locked { mut head, dispatched, server } = transaction.lock_sequencer().await?;
-        let waiting = sql!("SELECT seq FROM outbox WHERE seq <= ? ORDER BY seq LIMIT ?", newest, BATCH);
-        let waiting: Vec<i64> = transaction.column(waiting).await?;
-        let count = waiting.len() as i64;
-        let starts_epoch = count > 0 && (head < seen || !self.has_epoch_on(&server));
+        let mut locked = transaction.lock_sequencer().await?;
+        if let Some(fence) = transaction.dialect().fence() {
+            transaction.run(fence).await?;
+        }
+        locked.head = locked.head.max(locked.numbered);
+        if locked.dispatched < locked.head {
+            transaction.move_head(locked.dispatched, locked.head).await?;
+        }
+        Ok((transaction, locked))
+    }
+
+    /// Numbers a batch of the outbox, up to the number `newest`. Gives its size.
+    async fn number_batch(&self, newest: i64, seen: i64) -> Result<usize> {
+        let (transaction, Locked { mut head, server, .. }) = self.begin_sequencing().await?;
+        let waiting = sql!(
+            "SELECT endpoint_id, seq, part FROM outbox WHERE seq <= ? ORDER BY seq, part LIMIT ?",
+            newest,
+            BATCH as i64
+        );
+        let batch: Vec<Waiting> = transaction.rows(waiting.across_endpoints()).await?;
+        let starts_epoch = !batch.is_empty() && (head < seen || !self.has_epoch_on(&server));
         if starts_epoch {
             transaction.start_epoch(head).await?;
             head = head.max(EPOCHS_START);
         }
-        transaction.move_from_outbox(waiting, head).await?;
-        transaction.note_in_queues(dispatched, head + count).await?;
+        transaction.move_from_outbox(&batch, head).await?;
         transaction.commit().await?;
         if starts_epoch {
             self.set_epoch_server(Some(server));
         }
-        Ok(count)
+        Ok(batch.len())
     }
 }
 
 impl Conn {
     pub async fn feed_state(&self) -> Result<FeedState> {
         let query = sql!(
-            "SELECT head, dispatched, (SELECT max(seq) FROM outbox) AS newest,
-                    (SELECT mark FROM epochs ORDER BY after_position DESC LIMIT 1) AS mark,
+            "SELECT head, dispatched, numbered, (SELECT mark FROM epochs ORDER BY after_position DESC LIMIT 1) AS mark,
                     (SELECT access_revision FROM instance WHERE id = 1) AS access_revision
              FROM sequencer WHERE id = 1"
         );
         Ok(self.rows(query).await?.pop().unwrap_or_default())
     }
 
+    pub(super) async fn head(&self) -> Result<i64> {
+        self.value(sql!("SELECT head FROM sequencer WHERE id = 1")).await
+    }
+
     pub(super) async fn lock_sequencer(&self) -> Result<Locked> {
         let dialect = self.dialect();
-        if dialect == Dialect::Postgres {
+        if dialect.is_postgres() {
             // The whole feed waits for this lock, so a core that freezes with it loses it sooner than others.
             self.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = '3s'").await?;
         }
         let query = sql!(
-            "SELECT head, dispatched, ? AS server FROM sequencer WHERE id = 1 ?",
+            "SELECT head, dispatched, numbered, ? AS server FROM sequencer WHERE id = 1 ?",
             dialect.server_start(),
             dialect.lock(Lock::Change)
         );
         Ok(self.rows(query).await?.pop().unwrap_or_default())
     }
 
-    /// Moves the events with these numbers to the positions after `head`.
-    async fn move_from_outbox(&self, numbers: Vec<i64>, head: i64) -> Result<()> {
+    /// Moves the batch to the positions after `head`.
+    async fn move_from_outbox(&self, batch: &[Waiting], head: i64) -> Result<()> {
+        let Some(last) = batch.last() else { return Ok(()) };
         let dialect = self.dialect();
-        let new_head = head + numbers.len() as i64;
-        let advance = sql!("UPDATE sequencer SET head = {new_head}, dispatched = {new_head} WHERE id = 1"; new_head);
-        let numbers = dialect.table([("seq", Column::Numbers(numbers))]);
-        let in_batch = dialect.among(sql!("seq"), sql!("SELECT t.seq FROM ?", numbers));
+        let in_batch = sql!(
+            "{has_seq} AND (seq < {seq} OR part <= {part}) AND {in_shards}";
+            has_seq = dialect.one_of(sql!("seq"), Column::numbers(batch, |event| event.seq)),
+            seq = last.seq,
+            part = last.part,
+            in_shards = dialect.in_shards_of(batch.iter().map(|event| event.endpoint_id).collect()),
+        );
         let copy = sql!(
             "INSERT INTO events (position, endpoint_id, id, resource_id, type, version, time, actor, data)
-             SELECT ? + row_number() OVER (ORDER BY seq), endpoint_id, id, resource_id, type, version, time, actor, data
-             FROM outbox WHERE ?",
+             SELECT ? + ?, endpoint_id, id, resource_id, type, version, time, actor, data FROM outbox WHERE ?",
             head,
+            dialect.place_in_batch(batch.iter().map(|event| (event.seq, event.part))),
             &in_batch
         );
-        self.atomically(advance, vec![copy, sql!("DELETE FROM outbox WHERE ?", in_batch)]).await
+        let delete = sql!("DELETE FROM outbox WHERE ?", in_batch);
+        self.atomically(copy.across_endpoints(), vec![delete.across_endpoints()]).await?;
+        let numbered = head + batch.len() as i64;
+        if dialect.is_sharded() {
+            self.run(sql!("UPDATE sequencer SET numbered = ? WHERE id = 1", numbered)).await.map(drop)
+        } else {
+            self.move_head(head, numbered).await
+        }
+    }
+
+    /// Lets readers go as far as `head`, and tells the webhooks of the events since `dispatched`.
+    async fn move_head(&self, dispatched: i64, head: i64) -> Result<()> {
+        let advance = sql!("UPDATE sequencer SET head = {head}, dispatched = {head} WHERE id = 1"; head);
+        let news = self.news(dispatched, head).await?;
+        self.atomically(advance, vec![self.note_in_queues(dispatched, &news)]).await
     }
 }

@@ -101,6 +101,16 @@ impl Sql {
         joined
     }
 
+    /// Marks a whole statement as one that may read or write the shards of any endpoints.
+    pub fn across_endpoints(self) -> Self {
+        sql!("? /* across endpoints */", self)
+    }
+
+    /// As [`Self::across_endpoints`], for a statement that names the endpoint if there is one.
+    pub fn across_unless(self, endpoint: Option<Uuid>) -> Self {
+        if endpoint.is_some() { self } else { self.across_endpoints() }
+    }
+
     pub fn statement(self, backend: DbBackend) -> Statement {
         let text = if backend == DbBackend::Postgres { numbered(&self.text) } else { self.text };
         Statement::from_sql_and_values(backend, text, self.values)

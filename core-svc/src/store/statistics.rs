@@ -5,7 +5,10 @@ use std::collections::HashMap;
 
 use sea_orm::{ConnectionTrait, FromQueryResult};
 
-use super::{Database, dialect::Dialect, sql::sql};
+use super::{
+    Database,
+    sql::{Sql, sql},
+};
 use crate::failure::Result;
 
 /// The pages that each table had when this process last analysed it. The catalogue's own count will not do:
@@ -26,17 +29,21 @@ struct TableSize {
 impl Database {
     /// Analyses the tables that have doubled in size.
     pub async fn refresh_statistics(&self, analysed: &mut Analysed) -> Result<()> {
-        if self.writer().dialect() != Dialect::Postgres {
+        let dialect = self.writer().dialect();
+        if !dialect.is_postgres() {
             return Ok(());
         }
+        // Citus plans each statement anew, which is enough for the tables on its coordinator.
+        let endpoints = Sql::word(if dialect.is_sharded() { "" } else { ", 'endpoints'" });
         let sizes = sql!(
-            "SELECT oid::regclass::text AS name, pg_relation_size(oid) / current_setting('block_size')::bigint AS pages,
+            "SELECT oid::regclass::text AS name, {bytes} / current_setting('block_size')::bigint AS pages,
                     CASE WHEN current_setting('server_version_num')::int >= 170000 THEN has_table_privilege(oid, 'MAINTAIN')
                          ELSE pg_has_role(relowner, 'USAGE') END OR
                     pg_has_role((SELECT datdba FROM pg_database WHERE datname = current_database()), 'USAGE') AS may_analyse
-             FROM pg_class WHERE oid = ANY(ARRAY['resources', 'memberships', 'emails', 'tallies', 'endpoints']::regclass[])"
+             FROM pg_class WHERE oid = ANY(ARRAY['resources', 'memberships', 'emails', 'tallies'{endpoints}]::regclass[])";
+            bytes = dialect.table_bytes(), endpoints
         );
-        for TableSize { name, pages, may_analyse } in self.reader().rows(sizes).await? {
+        for TableSize { name, pages, may_analyse } in self.reader().rows(sizes.across_endpoints()).await? {
             if !may_analyse {
                 if !std::mem::replace(&mut analysed.has_warned, true) {
                     tracing::warn!(

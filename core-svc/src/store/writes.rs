@@ -13,7 +13,8 @@ use uuid::Uuid;
 
 use super::{
     Tenant,
-    dialect::Column,
+    conn::Written,
+    dialect::{Cells, Column},
     events::NewEvent,
     record::Record,
     sql::{Sql, sql},
@@ -79,35 +80,26 @@ impl Tenant<'_> {
     pub async fn insert(&self, records: &[&Record], external_ids: ExternalIds, events: Vec<NewEvent>) -> Result<()> {
         let Some(first) = records.first() else { return Ok(()) };
         let docs = records.iter().map(|record| serde_json::to_string(&record.doc)).collect::<Result<_, _>>()?;
-        let table = self.dialect().table([
-            ("id", Column::ids(records, |record| record.id)),
-            ("version", Column::numbers(records, |record| record.version)),
-            ("created", Column::numbers(records, |record| record.created)),
-            ("modified", Column::numbers(records, |record| record.modified)),
-            ("member_count", Column::numbers(records, |record| record.member_count)),
-            ("has_external_id", Column::numbers(records, |record| record.doc.contains_key("externalId").into())),
-            ("external_id", Column::texts(records, |record| record.external_id().unwrap_or_default())),
-            ("name_key", Column::texts(records, |record| record.name_key())),
-            ("display", Column::texts(records, |record| record.display().to_owned())),
-            ("doc", Column::Texts(docs)),
-            ("terms", Column::texts(records, |record| record.terms())),
-        ]);
-        let external_id = sql!("CASE WHEN t.has_external_id = 1 THEN t.external_id END");
-        let insert = sql!(
-            "INSERT INTO resources (endpoint_id, kind, id, version, created, modified, member_count,
-                                    external_slot, external_id, name_key, display, doc, terms)
-             SELECT {endpoint}, {kind}, t.id, t.version, t.created, t.modified, t.member_count,
-                    {slot}, {external_id}, t.name_key, t.display, t.doc, {terms}
-             FROM {table}";
-            endpoint = self.endpoint,
-            kind = first.kind,
-            slot = self.external_slot(first.kind, external_ids, sql!("t.id"), &external_id),
-            external_id,
-            terms = self.dialect().json(sql!("t.terms")),
-            table
-        );
+        let slot = |record: &&Record| external_slot(record, external_ids);
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("kind", Cells::same(first.kind as i64)),
+            ("id", Column::ids(records, |record| record.id).into()),
+            ("version", Column::numbers(records, |record| record.version).into()),
+            ("created", Column::numbers(records, |record| record.created).into()),
+            ("modified", Column::numbers(records, |record| record.modified).into()),
+            ("member_count", Column::numbers(records, |record| record.member_count).into()),
+            ("external_slot", Column::ids(records, slot).into()),
+            ("external_id", Column::OptionalTexts(records.iter().map(|record| record.external_id()).collect()).into()),
+            ("name_key", Column::texts(records, |record| record.name_key()).into()),
+            ("display", Column::texts(records, |record| record.display().to_owned()).into()),
+            ("doc", Column::Texts(docs).into()),
+            ("terms", Column::Json(records.iter().map(|record| record.terms()).collect()).into()),
+        ];
+        let insert = self.dialect().insert("resources", columns);
         let emails = records.iter().flat_map(|record| record.email_keys().into_iter().map(|key| (key, record.id)));
         let mut others = Vec::from_iter(self.insert_emails(emails));
+        others.extend(self.collide_with_sharers(records, external_ids));
         others.extend([self.tally(first.kind, Tally::Created(records.len())), self.insert_events(events)]);
         self.conn.atomically(insert, others).await.map_err(|failure| explain_duplicate(first, failure))
     }
@@ -142,9 +134,12 @@ impl Tenant<'_> {
             others.push(self.revise_nesting());
         }
         if after.external_id() != before.external_id() {
-            let external_id = Sql::bound(after.external_id());
-            let slot = self.external_slot(after.kind, external_ids, sql!("id"), &external_id);
-            columns.extend([sql!("external_id = ?", external_id), sql!("external_slot = ?", slot)]);
+            columns.push(sql!(
+                "external_id = ?, external_slot = ?",
+                after.external_id(),
+                external_slot(after, external_ids)
+            ));
+            others.extend(self.collide_with_sharers(&[after], external_ids));
         }
         others.push(self.insert_events(events));
         let update = sql!("UPDATE resources SET ? WHERE ?", Sql::join(columns, ", "), self.key(before));
@@ -180,8 +175,14 @@ impl Tenant<'_> {
              RETURNING id";
             terms = dialect.json(sql!("t.terms")), table, endpoint = self.endpoint, kind = Kind::User, narrowing
         );
-        let events = self.insert_events(updates.into_iter().map(|update| update.event).collect());
-        self.conn.write_then(update, |written| sql!("? WHERE t.resource_id IN (?)", events, written)).await
+        let events = updates.into_iter().map(|update| update.event);
+        let their_events = |written: Written| match written {
+            Written::Selected(ids) => sql!("? AND t.resource_id IN (?)", self.insert_events(events.collect()), ids),
+            Written::Known(ids) => {
+                self.insert_events(events.filter(|event| ids.contains(&event.resource_id)).collect())
+            }
+        };
+        self.conn.write_then(update, their_events).await
     }
 
     /// Deletes a locked resource, with a group's own memberships.
@@ -204,21 +205,22 @@ impl Tenant<'_> {
         sql!("endpoint_id = ? AND kind = ? AND id = ?", self.endpoint, record.kind, record.id)
     }
 
-    /// The unique index covers `external_id` and this slot together. A row that may share its `external_id` takes
-    /// its own id as the slot, and so collides with nothing. A row that may not takes the slot of a stored row
-    /// with the same value, or else nil, and so collides with stored rows and with concurrent ones alike. An
-    /// empty `external_id` may always be shared.
-    fn external_slot(&self, kind: Kind, external_ids: ExternalIds, own_id: Sql, external_id: &Sql) -> Sql {
-        if kind == Kind::Group || external_ids == ExternalIds::Shared {
-            return own_id;
+    /// A user may be stored from when its `externalId` could be shared. This write moves such users into the nil slot,
+    /// so that the unique index refuses a record that takes one of their values. `None` if no record needs it.
+    fn collide_with_sharers(&self, records: &[&Record], external_ids: ExternalIds) -> Option<Sql> {
+        let unique = records.iter().filter(|record| external_slot(record, external_ids).is_nil());
+        let values = Vec::from_iter(unique.filter_map(|record| record.external_id()));
+        if values.is_empty() {
+            return None;
         }
-        sql!(
-            "CASE WHEN {external_id} = '' THEN {own_id} ELSE COALESCE((
-                 SELECT o.external_slot FROM resources o
-                 WHERE o.endpoint_id = {endpoint} AND o.kind = {kind} AND o.external_id = {external_id} LIMIT 1
-             ), {nil}) END";
-            external_id, own_id, endpoint = self.endpoint, kind, nil = Uuid::nil()
-        )
+        Some(sql!(
+            "UPDATE resources SET external_slot = {nil}
+             WHERE endpoint_id = {endpoint} AND kind = {kind} AND {has_value} AND external_slot <> {nil}";
+            nil = Uuid::nil(),
+            endpoint = self.endpoint,
+            kind = Kind::User,
+            has_value = self.dialect().one_of(sql!("external_id"), Column::Texts(values)),
+        ))
     }
 
     /// `emails` are pairs of a key and a user. `None` if there are none.
@@ -227,21 +229,20 @@ impl Tenant<'_> {
         if keys.is_empty() {
             return None;
         }
-        let table = self.dialect().table([("address", Column::Texts(keys)), ("user_id", Column::Ids(users))]);
-        Some(sql!(
-            "INSERT INTO emails (endpoint_id, address, user_id) SELECT ?, t.address, t.user_id FROM ?",
-            self.endpoint,
-            table
-        ))
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("address", Column::Texts(keys).into()),
+            ("user_id", Column::Ids(users).into()),
+        ];
+        Some(self.dialect().insert("emails", columns))
     }
 
     fn delete_emails(&self, user: Uuid, keys: Vec<String>) -> Option<Sql> {
         if keys.is_empty() {
             return None;
         }
-        let table = self.dialect().table([("address", Column::Texts(keys))]);
-        let key = sql!("endpoint_id = ? AND address = t.address AND user_id = ?", self.endpoint, user);
-        Some(sql!("DELETE FROM emails WHERE ?", self.dialect().found_by_key(table, "emails", key)))
+        let has_address = self.dialect().one_of(sql!("address"), Column::Texts(keys));
+        Some(sql!("DELETE FROM emails WHERE endpoint_id = ? AND ? AND user_id = ?", self.endpoint, has_address, user))
     }
 
     fn tally(&self, kind: Kind, tally: Tally) -> Sql {
@@ -257,6 +258,13 @@ impl Tenant<'_> {
             created, deleted
         )
     }
+}
+
+/// The unique index covers `external_id` and this slot together. A row that may share its `external_id` takes its own
+/// id as the slot, and so collides with nothing. Any other takes nil. An empty `external_id` may always be shared.
+fn external_slot(record: &Record, external_ids: ExternalIds) -> Uuid {
+    let must_be_unique = record.kind == Kind::User && external_ids == ExternalIds::Unique;
+    if must_be_unique && record.external_id().is_some_and(|id| !id.is_empty()) { Uuid::nil() } else { record.id }
 }
 
 /// Turns a unique index's refusal of the record into the caller's error.

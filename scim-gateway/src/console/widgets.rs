@@ -92,7 +92,7 @@ pub fn lifetimes(chosen: &str) -> Markup {
 
 /// When the lifetime that was chosen among those ends.
 pub fn expiry(form: &Params) -> Result<Option<Timestamp>, Error> {
-    let in_days = |days: i32| time::timestamp(time::now() + i64::from(days.clamp(0, 36_500)) * 24 * 60 * time::MINUTE);
+    let in_days = |days: i32| time::timestamp(time::now() + i64::from(days.clamp(0, 36_500)) * time::DAY);
     Ok(form.number("days")?.map(in_days))
 }
 

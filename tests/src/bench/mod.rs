@@ -1,6 +1,7 @@
 //! The benchmark of `docs/performance.md`. It checks every answer that it times.
 
 mod access;
+mod citus;
 mod console;
 mod delivery;
 mod growth;
@@ -33,9 +34,12 @@ struct Options {
     /// The most users in the parts growth, access and transfer
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(400_000..))]
     users: u32,
-    /// Also measure another build of scimd, in the same turns; may be repeated
+    /// Also measure another build of scimd in the same turns, on each store that is measured; may be repeated
     #[arg(long, value_name = "PATH")]
     against: Vec<PathBuf>,
+    /// Also measure scimd on this Citus coordinator: in the same turns, and by the request
+    #[arg(long, value_name = "URL")]
+    citus: Option<String>,
     /// Run only this heavy load in the neighbours part; may be repeated
     #[arg(long)]
     neighbour: Vec<Neighbour>,
@@ -70,7 +74,10 @@ pub fn main() -> ExitCode {
     // One thread leaves the most of the machine to what is measured.
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         if parts.iter().any(|part| part.is_set_up()) {
-            throughput::run(&cluster, parts, &options.against, options.rounds, &mut report).await;
+            throughput::run(&cluster, parts, &options, &mut report).await;
+        }
+        if let Some(coordinator) = &options.citus {
+            citus::run(&cluster, coordinator, &mut report).await;
         }
         if parts.contains(&Part::Growth) {
             growth::run(&cluster, options.users as usize, &mut report).await;

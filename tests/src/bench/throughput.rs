@@ -1,12 +1,12 @@
 //! The workloads on each set-up, as shares of what pgbench does. The baseline and the set-ups take turns,
 //! so that a machine whose speed drifts slows them alike.
 
-use std::{path::PathBuf, time::Duration};
+use std::time::Duration;
 
 use futures_util::future::join_all;
 
 use super::{
-    Part,
+    Options, Part,
     load::{Connection, Timings, repeat},
     pgbench::Baseline,
     report::Report,
@@ -40,15 +40,22 @@ struct SetUp {
     directory: Directory,
 }
 
-pub async fn run(cluster: &Cluster, parts: &[Part], other_builds: &[PathBuf], rounds: u32, report: &mut Report) {
-    let baseline = Baseline::new(cluster).await;
+pub async fn run(cluster: &Cluster, parts: &[Part], options: &Options, report: &mut Report) {
+    let (baseline, rounds) = (Baseline::new(cluster).await, options.rounds);
     let mut set_ups = Vec::new();
-    for part in parts.iter().filter(|part| part.is_set_up()) {
-        set_ups.push(SetUp::start(*part, "scimd", cluster, report).await);
+    let store_for =
+        async |part| if part == Part::Sqlite { Store::sqlite() } else { Store::postgres(&cluster.url()).await };
+    for part in parts.iter().copied().filter(|part| part.is_set_up()) {
+        set_ups.push(SetUp::start(part, "scimd", store_for(part).await, report).await);
+        for path in options.against.iter().filter(|_| matches!(part, Part::Scimd | Part::Sqlite)) {
+            let program = path.canonicalize().unwrap();
+            set_ups.push(SetUp::start(part, program.to_str().unwrap(), store_for(part).await, report).await);
+        }
     }
-    for path in other_builds {
-        let program = path.canonicalize().unwrap();
-        set_ups.push(SetUp::start(Part::Scimd, program.to_str().unwrap(), cluster, report).await);
+    if let Some(coordinator) = &options.citus {
+        set_ups.push(
+            SetUp::start(Part::Scimd, "scimd", Store::postgres(coordinator).await.sharded_on_citus(), report).await,
+        );
     }
     report.table(&["Workload", "Set-up", "Per second", "p50 ms", "p99 ms", "Against pgbench"]);
     let [all_before, stolen_before] = processor_time();
@@ -94,8 +101,14 @@ pub async fn run(cluster: &Cluster, parts: &[Part], other_builds: &[PathBuf], ro
 }
 
 impl SetUp {
-    async fn start(part: Part, program: &str, cluster: &Cluster, report: &Report) -> Self {
-        let store = if part == Part::Sqlite { Store::sqlite() } else { Store::postgres(&cluster.url()).await };
+    async fn start(part: Part, program: &str, store: Store, report: &Report) -> Self {
+        let name = match part {
+            Part::TwoProcesses => "two processes".to_owned(),
+            Part::Grpc => "direct gRPC".to_owned(),
+            Part::Sqlite => format!("{program} on SQLite"),
+            _ if store.is_citus() => format!("{program} on Citus"),
+            _ => program.to_owned(),
+        };
         let running = match part {
             Part::TwoProcesses => Running::TwoProcesses { fleet: Fleet::start(&store.url, 1, 1, &[]).await, store },
             _ => Running::Scimd(Server::of_program(program, store, &[]).await.into()),
@@ -104,13 +117,7 @@ impl SetUp {
             Running::Scimd(server) => &server.front,
             Running::TwoProcesses { fleet, .. } => &fleet.fronts[0],
         };
-        let name = match part {
-            Part::TwoProcesses => "two processes",
-            Part::Grpc => "direct gRPC",
-            Part::Sqlite => "scimd on SQLite",
-            _ => program,
-        };
-        Self { name: name.to_owned(), part, directory: Directory::new(front.tenant().await, report).await, running }
+        Self { name, part, directory: Directory::new(front.tenant().await, report).await, running }
     }
 
     /// How long each request of one turn took.

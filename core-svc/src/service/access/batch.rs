@@ -87,10 +87,10 @@ impl Service {
             subjects: BTreeMap::new(),
             remaining: Remaining::Nothing,
         };
-        if tracker.has_scans {
+        if tracker.work.has_scans {
             batch.take_from_scans().await?;
         }
-        if tracker.has_former_members {
+        if tracker.work.has_former_members {
             batch.take_former_members().await?;
         }
         batch.take_from_feed(&tracker).await?;
@@ -168,7 +168,7 @@ impl Batch<'_> {
             }
         }
         // This comes after the read, so that a removal during it is noticed too.
-        if self.transaction.feed_bounds(Some(self.endpoint), tracker.head).await?.pruned > tracker.position {
+        if self.transaction.last_pruned(Some(self.endpoint)).await? > tracker.position {
             self.request_scans(vec![Subject { id: EVERYONE, actor: OPERATOR.to_owned() }]).await?;
         }
         if position != tracker.position {

@@ -15,6 +15,7 @@ pub mod membership;
 pub mod offsets;
 pub mod present;
 mod restore;
+mod sift;
 pub mod update;
 
 use scim_proto::{error::Error, v1::ResourceType};

@@ -9,8 +9,9 @@ use scim_proto::{
     v1::{self as pb, ResourceType},
 };
 
+use super::sift::insert_each;
 use crate::{
-    failure::{Failure, Result},
+    failure::Result,
     scim::{Kind, keys::key},
     service::{
         Service,
@@ -116,19 +117,14 @@ impl Restore<'_> {
                     record.kind.name_attribute(),
                     record.name()
                 );
-                self.note(&record, Err(Error::uniqueness(taken).into()))?;
+                self.note(&record, Some(Error::uniqueness(taken)));
             }
         }
         for kind in [Kind::User, Kind::Group] {
             let of_kind = Vec::from_iter(records.iter().filter(|record| record.kind == kind));
-            let together = self.insert(&of_kind).await;
-            let must_go_alone = matches!(together, Err(Failure::Refused(_)));
-            if !must_go_alone {
-                together?;
-            }
+            let mut refusals = insert_each(&of_kind, |part| self.insert(part)).await?;
             for record in of_kind {
-                let outcome = if must_go_alone { self.insert(&[record]).await } else { Ok(()) };
-                self.note(record, outcome)?;
+                self.note(record, refusals.remove(&record.id));
             }
         }
         Ok(())
@@ -142,28 +138,22 @@ impl Restore<'_> {
             transaction.tenant(call.endpoint()).insert(records, (&call.loaded.flags).into(), events).await?;
             if self.dry_run { Ok(()) } else { transaction.commit().await }
         };
-        if records.is_empty() { Ok(()) } else { call.service.db.retrying(attempt).await }
+        call.service.db.retrying(attempt).await
     }
 
-    fn note(&mut self, record: &Record, outcome: Result<()>) -> Result<()> {
+    fn note(&mut self, record: &Record, refusal: Option<Error>) {
         let response = &mut self.response;
-        match outcome {
-            Ok(()) => {
-                response.restored += 1;
-                if response.resources.len() < MAX_LISTED {
-                    let kind = ResourceType::from(record.kind).into();
-                    response.resources.push(pb::NamedResource {
-                        r#type: kind,
-                        id: record.id.into(),
-                        name: record.display().into(),
-                    });
-                }
-            }
-            Err(Failure::Refused(error)) => {
-                response.problems.push(pb::RestoreProblem { id: record.id.into(), detail: error.detail })
-            }
-            Err(failure) => return Err(failure),
+        if let Some(error) = refusal {
+            return response.problems.push(pb::RestoreProblem { id: record.id.into(), detail: error.detail });
         }
-        Ok(())
+        response.restored += 1;
+        if response.resources.len() < MAX_LISTED {
+            let kind = ResourceType::from(record.kind).into();
+            response.resources.push(pb::NamedResource {
+                r#type: kind,
+                id: record.id.into(),
+                name: record.display().into(),
+            });
+        }
     }
 }

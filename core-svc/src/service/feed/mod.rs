@@ -121,7 +121,7 @@ impl Service {
         if after == "now" {
             return Ok(history.head);
         }
-        let pruned = self.db.reader().feed_bounds(endpoint, history.head).await?.pruned;
+        let pruned = self.db.reader().last_pruned(endpoint).await?;
         match Cursor::parse(after) {
             None if after.is_empty() => Ok(pruned),
             Some(cursor) if history.holds(cursor) && cursor.position >= pruned => Ok(cursor.position),
@@ -137,14 +137,13 @@ impl Service {
         let is_last = (stored.len() as i64) < query.limit && (bytes as i64) < PAGE_BYTES;
         let mut last = stored.last().map_or(query.from, |event| event.position);
         if query.direction == Direction::OldestFirst {
-            // This comes after the read, so that a removal during it is noticed too.
-            let bounds = self.db.reader().feed_bounds(query.endpoint, history.head).await?;
-            if query.from < bounds.pruned {
-                return Err(past_retention().into());
-            }
             // A cursor that stayed before the events of other types would expire with them.
             if is_last && query.search == Search::default() {
-                last = last.max(bounds.newest.unwrap_or_default());
+                last = last.max(self.db.reader().last_kept(query.endpoint, history.head).await?);
+            }
+            // This comes after the reads, so that a removal during them is noticed too.
+            if query.from < self.db.reader().last_pruned(query.endpoint).await? {
+                return Err(past_retention().into());
             }
         }
         Ok(EventPage { events: self.messages(history, stored).await?, last, is_last })

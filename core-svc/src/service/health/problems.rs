@@ -115,7 +115,7 @@ impl<'a> Examination<'a> {
     }
 
     async fn failing_webhook(&self) -> Result<Option<Problem>> {
-        let webhooks = self.tenant().webhook_standings(Uuid::nil()).await?;
+        let webhooks = self.tenant().webhook_standings(None).await?;
         let Some(webhook) = webhooks.iter().find(|webhook| webhook.has_expired || webhook.failures >= FAILURES) else {
             return Ok(None);
         };

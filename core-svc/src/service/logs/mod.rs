@@ -56,11 +56,7 @@ impl Service {
                 *growth.entry(entry.endpoint).or_default() += 1;
             }
         }
-        match self.db.writer().insert_logs(entries).await {
-            // The gateway is repeating a batch whose answer it missed.
-            Err(failure) if failure.duplicate().is_some() => Ok(()),
-            outcome => outcome,
-        }
+        self.db.writer().insert_logs(entries).await
     }
 
     /// Trimming reads a whole log, so it waits until that has grown by a hundredth of its limit.

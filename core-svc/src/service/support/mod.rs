@@ -64,7 +64,8 @@ impl Service {
     ) -> Result<pb::ListDeliveriesResponse> {
         let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
         self.advance_feed().await?;
-        let webhooks = self.db.reader().tenant(endpoint).webhook_standings(key(Kind::User, &request.user_id)).await?;
+        let webhooks =
+            self.db.reader().tenant(endpoint).webhook_standings(Some(key(Kind::User, &request.user_id))).await?;
         Ok(pb::ListDeliveriesResponse { deliveries: webhooks.into_iter().map(delivery).collect() })
     }
 

@@ -27,7 +27,7 @@ use crate::{
 const MAX_WEBHOOKS: usize = 20;
 const MAX_BATCH: i32 = 1000;
 /// For how long a secret still signs after a rotation, and how many may.
-const OLD_SECRET_LIFETIME: i64 = 24 * 60 * time::MINUTE;
+const OLD_SECRET_LIFETIME: i64 = time::DAY;
 const MAX_OLD_SECRETS: usize = 9;
 
 fn batch_size(asked: i32) -> Result<i64> {
@@ -164,9 +164,9 @@ impl Service {
         let webhook = self.managed_webhook(caller, &request.endpoint_id, &request.id).await?;
         let event = (!request.event_id.is_empty()).then(|| parse_id(&request.event_id).unwrap_or_default());
         let not_stuck = || Error::invalid_value("No such event is stuck. It may have been delivered meanwhile.");
-        let queue = self.db.reader().failing_queue(webhook.id, event).await?.ok_or_else(not_stuck)?;
+        let queue = self.db.reader().failing_queue(&webhook, event).await?.ok_or_else(not_stuck)?;
         // Moving on from here would hide the events that were missed.
-        if self.db.reader().feed_bounds(Some(queue.key.endpoint_id), queue.newest).await?.pruned > queue.position {
+        if self.db.reader().last_pruned(Some(queue.key.endpoint_id)).await? > queue.position {
             return Err(
                 Error::invalid_value("The webhook has expired. Resynchronise its receiver, and replay it.").into()
             );

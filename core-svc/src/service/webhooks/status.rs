@@ -18,11 +18,14 @@ impl Service {
     pub(super) async fn webhook_status(&self, webhook: Webhook) -> Result<pb::Webhook> {
         let history = self.advance_feed().await?;
         let reader = self.db.reader();
-        let totals = reader.queue_totals(&webhook).await?;
+        let totals = reader.queue_totals(webhook.id).await?;
+        let pending = reader.pending_of(&webhook).await?;
         let expired = reader.expired_queues(webhook.id).await?;
-        let trouble = reader.failing_queue(webhook.id, None).await?.map(|queue| queue.trouble).unwrap_or_default();
+        let trouble = reader.failing_queue(&webhook, None).await?.map(|queue| queue.trouble).unwrap_or_default();
         let stuck = match trouble.stuck_position {
-            Some(position) => self.messages(&history, reader.events_at(vec![position]).await?).await?.pop(),
+            Some(position) => {
+                self.messages(&history, reader.events_at(webhook.endpoint, vec![position]).await?).await?.pop()
+            }
             None => None,
         };
         let (state, last_error) = if !expired.is_empty() {
@@ -48,8 +51,8 @@ impl Service {
             created_at: Some(timestamp(webhook.created_at)),
             state: state.into(),
             cursor: history.cursor(totals.position.unwrap_or(webhook.start_position)).to_string(),
-            pending: totals.pending,
-            oldest_pending_at: totals.oldest_pending_at.map(timestamp),
+            pending: pending.events,
+            oldest_pending_at: pending.since.map(timestamp),
             last_delivered_at: totals.last_delivered_at.map(timestamp),
             failures: trouble.failures.try_into().unwrap_or(i32::MAX),
             last_error,
@@ -70,13 +73,13 @@ impl Service {
         caller: &Caller,
         request: pb::ListSkippedEventsRequest,
     ) -> Result<pb::ListSkippedEventsResponse> {
-        let id = self.webhook(caller, &request.endpoint_id, &request.id).await?.id;
+        let Webhook { id, endpoint, .. } = self.webhook(caller, &request.endpoint_id, &request.id).await?;
         let query = ("skipped", id);
         let limit = page_limit(request.limit, 100);
         let mut rows = self.db.reader().skipped_events(id, self.keys.open(&query, &request.cursor)?, limit + 1).await?;
         let history = self.advance_feed().await?;
         let positions = rows.iter().take(limit as usize).map(|row| row.position).collect();
-        let events = self.messages(&history, self.db.reader().events_at(positions).await?).await?;
+        let events = self.messages(&history, self.db.reader().events_at(endpoint, positions).await?).await?;
         // The page ends with the last event that had room on it.
         let last = events.last().map_or(0, |event| event.position);
         let size = rows.iter().take_while(|row| row.position >= last).count();

@@ -8,7 +8,12 @@ use uuid::Uuid;
 use crate::{
     failure::Result,
     scim::access::Summary,
-    store::{Tenant, dialect::Column, events::NewEvent, sql::sql},
+    store::{
+        Tenant,
+        dialect::{Cells, Column},
+        events::NewEvent,
+        sql::sql,
+    },
 };
 
 pub struct Announced {
@@ -59,20 +64,17 @@ impl Tenant<'_> {
                 None => gone.push(user_id),
             }
         }
-        let table = dialect.table([
-            ("user_id", Column::ids(&rows, |row| row.user_id)),
-            ("version", Column::numbers(&rows, |row| row.version)),
-            ("summary", Column::texts(rows, |row| row.summary)),
-        ]);
-        // Without a WHERE, SQLite would read the ON as that of a join.
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("user_id", Column::ids(&rows, |row| row.user_id).into()),
+            ("version", Column::numbers(&rows, |row| row.version).into()),
+            ("summary", Column::texts(rows, |row| row.summary).into()),
+        ];
         let upsert = sql!(
-            "INSERT INTO announced_access (endpoint_id, user_id, version, summary)
-             SELECT ?, t.user_id, t.version, t.summary FROM ? WHERE TRUE
-             ON CONFLICT (endpoint_id, user_id) DO UPDATE SET version = excluded.version, summary = excluded.summary",
-            self.endpoint,
-            table
+            "? ON CONFLICT (endpoint_id, user_id) DO UPDATE SET version = excluded.version, summary = excluded.summary",
+            dialect.insert("announced_access", columns)
         );
-        let is_gone = dialect.among(sql!("user_id"), sql!("SELECT t.id FROM ?", dialect.ids(&gone)));
+        let is_gone = dialect.one_of(sql!("user_id"), Column::Ids(gone));
         let delete = sql!("DELETE FROM announced_access WHERE endpoint_id = ? AND ?", self.endpoint, is_gone);
         let events = self.insert_events(announcements.into_iter().map(|announcement| announcement.event).collect());
         self.conn.atomically(events, vec![upsert, delete]).await

@@ -124,7 +124,7 @@ impl Tenant<'_> {
                     (SELECT revision FROM nesting_revisions WHERE endpoint_id = {endpoint}),
                     (SELECT revision FROM role_mappings WHERE endpoint_id = {endpoint})";
             max_doc_bytes,
-            keys = dialect.table([("wanted", values), ("place", Column::numbers(0..count, |index| index as i64))]),
+            keys = dialect.table([("wanted", values), ("place", Column::places(count))]),
             matches = dialect.lateral("resources", "r", self.matching(key)),
             group_ids = dialect.id_list(sql!("group_id")),
             nesting = match reach {

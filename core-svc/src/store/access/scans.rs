@@ -6,7 +6,11 @@ use uuid::Uuid;
 use crate::{
     failure::Result,
     scim::Kind,
-    store::{Tenant, dialect::Column, sql::sql},
+    store::{
+        Tenant,
+        dialect::{Cells, Column},
+        sql::sql,
+    },
 };
 
 /// In place of a group's id, for a scan of all users.
@@ -34,16 +38,19 @@ impl Tenant<'_> {
         if groups.is_empty() {
             return Ok(());
         }
-        let table = self.dialect().table([
-            ("id", Column::ids(groups, |group| group.id)),
-            ("actor", Column::texts(groups, |group| group.actor.clone())),
-        ]);
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("group_id", Column::ids(groups, |group| group.id).into()),
+            ("after_id", Cells::same(Uuid::nil())),
+            ("again", Cells::same(false)),
+            ("actor", Column::texts(groups, |group| group.actor.clone()).into()),
+            ("since", Cells::same(now)),
+            ("served_at", Cells::same(now)),
+        ];
         let upsert = sql!(
-            "INSERT INTO access_scans (endpoint_id, group_id, after_id, again, actor, since, served_at)
-             SELECT {endpoint}, t.id, {start}, FALSE, t.actor, {now}, {now} FROM {table} WHERE TRUE
-             ON CONFLICT (endpoint_id, group_id)
-             DO UPDATE SET again = access_scans.after_id <> excluded.after_id, actor = excluded.actor";
-            endpoint = self.endpoint, start = Uuid::nil(), now, table
+            "? ON CONFLICT (endpoint_id, group_id)
+             DO UPDATE SET again = access_scans.after_id <> excluded.after_id, actor = excluded.actor",
+            self.dialect().insert("access_scans", columns)
         );
         self.conn.run(upsert).await.map(drop)
     }
@@ -111,13 +118,21 @@ impl Tenant<'_> {
 
     /// As [`Self::note_former_members`], for users and groups that were changed without an event.
     pub async fn note_silent_changes(&self, ids: &[Uuid], actor: &str, now: i64) -> Result<()> {
-        let insert = sql!(
-            "INSERT INTO former_members (endpoint_id, deletion, member_id, actor, since)
-             SELECT {endpoint}, {deletion}, t.id, {actor}, {now} FROM {ids}
-             WHERE (SELECT has_roles FROM role_mappings WHERE endpoint_id = {endpoint})";
-            deletion = Uuid::now_v7(), actor, now, endpoint = self.endpoint, ids = self.dialect().ids(ids)
-        );
-        self.conn.run(insert).await.map(drop)
+        if !self
+            .conn
+            .value::<bool>(sql!("SELECT has_roles FROM role_mappings WHERE endpoint_id = ?", self.endpoint))
+            .await?
+        {
+            return Ok(());
+        }
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("deletion", Cells::same(Uuid::now_v7())),
+            ("member_id", Column::Ids(ids.to_vec()).into()),
+            ("actor", Cells::same(actor)),
+            ("since", Cells::same(now)),
+        ];
+        self.conn.run(self.dialect().insert("former_members", columns)).await.map(drop)
     }
 
     pub async fn take_former_members(&self, limit: usize) -> Result<Vec<Subject>> {

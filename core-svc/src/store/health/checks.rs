@@ -58,7 +58,7 @@ pub struct DeadCredential {
 #[derive(Default, FromQueryResult)]
 struct FeedRange {
     after: i64,
-    through: Option<i64>,
+    through: i64,
 }
 
 impl Conn {
@@ -97,20 +97,23 @@ impl Conn {
     /// Makes those endpoints due that have telling events in the next stretch of the feed.
     pub async fn make_due_by_feed(&self) -> Result<()> {
         let range = sql!(
-            "SELECT health_position AS after, (SELECT max(position) FROM (
-                 SELECT position FROM events WHERE position > i.health_position ORDER BY position LIMIT ?
-             ) e) AS through FROM instance i WHERE id = 1",
-            FEED_STEP
+            "SELECT health_position AS after, (SELECT head FROM sequencer WHERE id = 1) AS through FROM instance WHERE id = 1"
         );
         let FeedRange { after, through } = self.rows(range).await?.pop().unwrap_or_default();
-        let Some(through) = through else { return Ok(()) };
+        if through <= after {
+            return Ok(());
+        }
+        // Positions have gaps, the widest before the first epoch.
+        let next = sql!("SELECT min(position) FROM events WHERE position > ? AND position <= ?", after, through);
+        let next = self.column::<Option<i64>>(next.across_endpoints()).await?.pop().flatten();
+        let through = next.map_or(through, |next| through.min(next + FEED_STEP - 1));
         let endpoints = sql!(
             "SELECT DISTINCT endpoint_id FROM (
                  SELECT endpoint_id, type FROM events WHERE position > {after} AND position <= {through} ORDER BY position LIMIT {limit}
              ) e WHERE {is_telling}";
             after, through, limit = FEED_STEP, is_telling = has_type(Sql::bound(TypeSet::of(TELLING).0))
         );
-        self.make_health_due(self.column(endpoints).await?).await?;
+        self.make_health_due(self.column(endpoints.across_endpoints()).await?).await?;
         self.run(sql!("UPDATE instance SET health_position = ? WHERE id = 1 AND health_position = ?", through, after))
             .await
             .map(drop)
@@ -132,9 +135,8 @@ impl Conn {
     /// Those among the credentials with these ids or hashes.
     pub async fn dead_credentials(&self, ids: &[Uuid], hashes: Vec<String>, now: i64) -> Result<Vec<DeadCredential>> {
         let dialect = self.dialect();
-        let by_id = dialect.among(sql!("id"), sql!("SELECT t.id FROM ?", dialect.ids(ids)));
-        let by_hash = dialect
-            .among(sql!("secret_hash"), sql!("SELECT t.hash FROM ?", dialect.table([("hash", Column::Texts(hashes))])));
+        let by_id = dialect.one_of(sql!("id"), Column::Ids(ids.to_vec()));
+        let by_hash = dialect.one_of(sql!("secret_hash"), Column::Texts(hashes));
         let selects = [by_id, by_hash].map(|wanted| {
             sql!(
                 "SELECT id, secret_hash, endpoint_id, label, expires_at FROM credentials WHERE {wanted} AND expires_at <= {now}

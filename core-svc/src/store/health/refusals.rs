@@ -7,7 +7,7 @@ use crate::{
     failure::Result,
     store::{
         Tenant,
-        dialect::Column,
+        dialect::{Cells, Column},
         removals::is_active,
         sql::{Sql, sql},
     },
@@ -27,11 +27,16 @@ pub struct RefusedRemoval {
 impl Tenant<'_> {
     /// One that is there already keeps its time.
     pub async fn note_refused_removals(&self, group: Uuid, members: Vec<Uuid>, time: i64, reason: &str) -> Result<()> {
+        let columns = [
+            ("endpoint_id", Cells::same(self.endpoint)),
+            ("member_id", Column::Ids(members).into()),
+            ("group_id", Cells::same(group)),
+            ("time", Cells::same(time)),
+            ("reason", Cells::same(reason)),
+        ];
         let upsert = sql!(
-            "INSERT INTO refused_removals (endpoint_id, member_id, group_id, time, reason)
-             SELECT {endpoint}, t.id, {group}, {time}, {reason} FROM {members} WHERE TRUE
-             ON CONFLICT (endpoint_id, member_id, group_id) DO UPDATE SET reason = excluded.reason";
-            endpoint = self.endpoint, group, time, reason, members = self.dialect().table([("id", Column::Ids(members))])
+            "? ON CONFLICT (endpoint_id, member_id, group_id) DO UPDATE SET reason = excluded.reason",
+            self.dialect().insert("refused_removals", columns)
         );
         self.conn.run(upsert).await.map(drop)
     }

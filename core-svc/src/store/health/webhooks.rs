@@ -1,5 +1,6 @@
 //! How the webhooks stand with one endpoint's events.
 
+use futures_util::future::OptionFuture;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
@@ -7,6 +8,7 @@ use crate::{
     failure::Result,
     store::{
         Conn, Tenant,
+        dialect::Column,
         events::has_type,
         sql::{Sql, sql},
     },
@@ -35,17 +37,43 @@ pub struct WebhookStanding {
     pub was_skipped: bool,
 }
 
+/// A resource's last event of one type.
+#[derive(FromQueryResult)]
+struct LastEvent {
+    position: i64,
+    kind: i64,
+    time: i64,
+}
+
 /// Holds if retention has removed events that the queue `q` had not delivered.
 fn is_past_retention() -> Sql {
     sql!("(q.position < q.newest AND q.position < (SELECT events_pruned FROM endpoints WHERE id = q.endpoint_id))")
 }
 
 impl Tenant<'_> {
+    async fn last_events(&self, resource: Uuid) -> Result<Vec<LastEvent>> {
+        self.conn
+            .rows(sql!(
+                "SELECT position, kind, (SELECT time FROM events WHERE endpoint_id = {endpoint} AND position = l.position) AS time
+                 FROM (SELECT max(position) AS position, type AS kind FROM events
+                       WHERE endpoint_id = {endpoint} AND resource_id = {resource} GROUP BY type) l";
+                endpoint = self.endpoint, resource
+            ))
+            .await
+    }
+
     /// The endpoint's own webhooks, and those for every endpoint.
-    pub async fn webhook_standings(&self, resource: Uuid) -> Result<Vec<WebhookStanding>> {
+    pub async fn webhook_standings(&self, resource: Option<Uuid>) -> Result<Vec<WebhookStanding>> {
+        let events = OptionFuture::from(resource.map(|id| self.last_events(id))).await.transpose()?.unwrap_or_default();
+        let events = self.dialect().table([
+            ("position", Column::numbers(&events, |event| event.position)),
+            ("type", Column::numbers(&events, |event| event.kind)),
+            ("time", Column::numbers(&events, |event| event.time)),
+        ]);
         let select = sql!(
-            "SELECT s.*, (SELECT type FROM events WHERE position = s.event_position) AS event_type,
-                    (SELECT time FROM events WHERE position = s.event_position) AS event_time,
+            "WITH last_events AS (SELECT * FROM {events})
+             SELECT s.*, (SELECT type FROM last_events WHERE position = s.event_position) AS event_type,
+                    (SELECT time FROM last_events WHERE position = s.event_position) AS event_time,
                     EXISTS (SELECT 1 FROM skipped_events k WHERE k.endpoint_id = {endpoint} AND k.webhook_id = s.id
                             AND k.position = s.event_position) AS was_skipped
              FROM (
@@ -53,12 +81,11 @@ impl Tenant<'_> {
                         CASE WHEN q.position < q.newest THEN q.failures ELSE 0 END AS failures, q.failing_since, q.last_error,
                         (w.history_lost AND (w.endpoint_id IS NOT NULL OR q.position IS NOT NULL))
                             OR COALESCE({is_past_retention}, FALSE) AS has_expired,
-                        (SELECT max(e.position + 0) FROM events e
-                         WHERE e.endpoint_id = {endpoint} AND e.resource_id = {resource} AND {takes_it}) AS event_position
+                        (SELECT max(e.position) FROM last_events e WHERE {takes_it}) AS event_position
                  FROM webhooks w LEFT JOIN webhook_queues q ON q.endpoint_id = {endpoint} AND q.webhook_id = w.id
                  WHERE w.endpoint_id = {endpoint} OR w.endpoint_id IS NULL
              ) s ORDER BY s.id";
-            endpoint = self.endpoint, resource, is_past_retention = is_past_retention(), takes_it = has_type(sql!("w.types"))
+            endpoint = self.endpoint, events, is_past_retention = is_past_retention(), takes_it = has_type(sql!("w.types"))
         );
         self.conn.rows(select).await
     }

@@ -1,5 +1,6 @@
 //! The embedded migrations. Add a new one at the end of the list; never edit one that was released.
 
+mod citus;
 mod m0002_role_terms;
 
 use anyhow::{Context, anyhow, bail, ensure};
@@ -14,8 +15,8 @@ use sea_orm_migration::{
 use super::{Database, dialect::Dialect, sql::sql};
 use crate::failure::Failure;
 
-const NAMES: [&str; 6] =
-    [DIRECTORY.name, m0002_role_terms::NAME, DELIVERY.name, ACCESS.name, CONNECT.name, HEALTH.name];
+const NAMES: [&str; 7] =
+    [DIRECTORY.name, m0002_role_terms::NAME, DELIVERY.name, ACCESS.name, CONNECT.name, HEALTH.name, ENDPOINT_KEYS.name];
 
 const DIRECTORY: Script = Script {
     name: "0001_directory",
@@ -33,6 +34,12 @@ const HEALTH: Script = Script {
     name: "0006_health",
     shared: include_str!("0006_health.sql"),
     postgres: include_str!("0006_health.postgres.sql"),
+};
+
+const ENDPOINT_KEYS: Script = Script {
+    name: "0007_endpoint_keys",
+    shared: include_str!("0007_endpoint_keys.sql"),
+    postgres: include_str!("0007_endpoint_keys.postgres.sql"),
 };
 
 /// What the placeholders in a shared script stand for, on Postgres and on SQLite.
@@ -69,8 +76,24 @@ impl MigrationTrait for Script {
             script.replace(placeholder, if on_postgres { postgres } else { sqlite })
         });
         let script = script + if on_postgres { self.postgres } else { "" };
-        manager.get_connection().execute_unprepared(&script).await.map(drop)
+        run_script(manager.get_connection(), &script).await
     }
+}
+
+/// Sends one statement at a time, since Citus passes all the text that it was sent on to its workers. A statement ends
+/// with a semicolon at the end of a line, outside `$$`.
+async fn run_script(connection: &impl ConnectionTrait, script: &str) -> Result<(), DbErr> {
+    let mut statement = String::new();
+    for line in script.lines().filter(|line| !line.trim_start().starts_with("--")) {
+        statement.extend([line, "\n"]);
+        if line.ends_with(';') && statement.matches("$$").count().is_multiple_of(2) {
+            connection.execute_unprepared(&std::mem::take(&mut statement)).await?;
+        }
+    }
+    if !statement.trim().is_empty() {
+        connection.execute_unprepared(&statement).await?;
+    }
+    Ok(())
 }
 
 struct Migrator;
@@ -84,21 +107,37 @@ impl MigratorTrait for Migrator {
             Box::new(ACCESS),
             Box::new(CONNECT),
             Box::new(HEALTH),
+            Box::new(ENDPOINT_KEYS),
         ]
     }
 }
 
+/// Whether a database that is not sharded becomes so. One that is stays so.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sharding {
+    AsItIs,
+    ByEndpoint,
+}
+
+/// What it took to bring a database up to date.
+pub struct Migrated {
+    /// The names of the migrations.
+    pub applied: Vec<&'static str>,
+    /// The tables that were sharded.
+    pub distributed: Vec<&'static str>,
+}
+
 impl Database {
-    /// Applies what is pending, in one transaction and one replica at a time. Gives the names applied.
-    pub async fn migrate(&self) -> anyhow::Result<Vec<&'static str>> {
+    /// Applies what is pending, in one transaction and one replica at a time.
+    pub async fn migrate(&self, sharding: Sharding) -> anyhow::Result<Migrated> {
         let connection = self.writer().pool().target().for_migrations();
-        let applied = migrate(&connection).await;
+        let migrated = migrate(&connection, sharding).await;
         connection.close().await?;
-        applied
+        migrated
     }
 }
 
-async fn migrate(connection: &DatabaseConnection) -> anyhow::Result<Vec<&'static str>> {
+async fn migrate(connection: &DatabaseConnection, sharding: Sharding) -> anyhow::Result<Migrated> {
     let sqlite_transaction_mode = Some(SqliteTransactionMode::Immediate);
     let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
     let transaction = connection.begin_with_options(options).await?;
@@ -120,12 +159,19 @@ async fn migrate(connection: &DatabaseConnection) -> anyhow::Result<Vec<&'static
         bail!("the database is newer than this program: it has the migration {unknown}. Upgrade the program");
     }
     let pending: Vec<_> = NAMES.into_iter().filter(|name| !applied.iter().any(|done| done == name)).collect();
+    let distributes =
+        sharding == Sharding::ByEndpoint || (!pending.is_empty() && citus::is_sharded(&transaction).await?);
+    if distributes {
+        citus::check_cluster(&transaction).await?;
+        transaction.execute_unprepared(citus::SETTINGS).await?;
+    }
     // With nothing to do, no right to create tables is needed.
     if !pending.is_empty() {
         Migrator::up(&transaction, None).await.map_err(|error| explain(error.into()))?;
     }
+    let distributed = if distributes { citus::distribute(&transaction).await? } else { Vec::new() };
     transaction.commit().await?;
-    Ok(pending)
+    Ok(Migrated { applied: pending, distributed })
 }
 
 async fn applied(transaction: &DatabaseTransaction) -> anyhow::Result<Vec<String>> {

@@ -14,6 +14,7 @@ use sea_query_sqlx::SqlxValues;
 use tokio_util::sync::CancellationToken;
 
 use super::{postgres, primary::Primary, sqlite};
+use crate::store::dialect::Dialect;
 
 /// Where connections go.
 #[derive(Clone)]
@@ -39,6 +40,13 @@ impl Target {
         match self {
             Self::Postgres(_) => DbBackend::Postgres,
             Self::Sqlite(_) => DbBackend::Sqlite,
+        }
+    }
+
+    pub fn dialect(&self) -> Dialect {
+        match self {
+            Self::Postgres(target) => target.dialect(),
+            Self::Sqlite(_) => Dialect::Sqlite,
         }
     }
 
@@ -133,7 +141,7 @@ impl Connection {
     /// What tells this server from any other. It fails if the server takes no writes.
     pub async fn writable_server(&mut self) -> sqlx::Result<String> {
         match &mut self.driver {
-            Driver::Postgres(connection) => postgres::writable_server(&mut connection.driver).await,
+            Driver::Postgres(connection) => Ok(postgres::writable_server(&mut connection.driver).await?.identity),
             Driver::Sqlite(_) => self.script("SELECT 1").await.map(|_| String::new()),
         }
     }

@@ -3,7 +3,14 @@
 //! No setting is ever made with a plain `SET`, which a pooler would lose, or pass on to its other clients. They
 //! go in the start-up message. Where a pooler refuses that, they come from the role, or else from `SET LOCAL`.
 
-use std::{io, time::Duration};
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use sea_orm::{
     DatabaseConnection, SqlxPostgresConnector,
@@ -15,12 +22,20 @@ use sea_orm::{
 use tokio::time::timeout;
 
 use super::postgres_url;
-use crate::failure::is_starting_or_away;
+use crate::{
+    failure::is_starting_or_away,
+    store::dialect::{Dialect, HAS_CITUS, HAS_SHARDS},
+};
 
 /// Every statement is written to reach its rows through an index. These settings of each Postgres
 /// connection keep it so whatever the statistics say, and have it planned only once.
 pub const PLANNER_SETTINGS: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off;
     SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off; SET max_parallel_workers_per_gather = 0";
+
+/// These take the place of any of the same name. Citus finds a statement's shard by its values, which a generic plan
+/// lacks. [`Dialect::fence`] needs a transaction to have one connection to each worker.
+const CITUS_SETTINGS: [(&str, &str); 2] =
+    [("plan_cache_mode", "auto"), ("citus.multi_shard_modify_mode", "sequential")];
 
 /// How long a core that has frozen, or lost its connection in silence, keeps its locks.
 const IDLE_IN_TRANSACTION_MILLIS: &str = "10000";
@@ -34,15 +49,24 @@ const CONNECT_PAUSE: Duration = Duration::from_millis(250);
 pub struct Target {
     /// As the URL has them.
     given: PgConnectOptions,
-    /// With the settings, if the other end takes them at start-up.
-    options: PgConnectOptions,
+    /// Whether the other end takes settings at start-up.
+    takes_options: bool,
     /// Names and values, as `pg_settings` shows them.
-    settings: Vec<(&'static str, String)>,
+    plain_settings: Vec<(&'static str, String)>,
+    /// As the newest connection found it.
+    is_sharded: Arc<AtomicBool>,
+}
+
+/// A server that takes writes.
+pub(super) struct Server {
+    /// It changes when the server is restarted or replaced, and when the database becomes sharded.
+    pub identity: String,
+    is_sharded: bool,
 }
 
 pub struct Connection {
     pub driver: PgConnection,
-    /// When the server started, which tells it from any other.
+    /// The [`Server::identity`].
     pub server: String,
     /// If the session lacks the settings, the script that makes them for one transaction.
     pub local_settings: Option<String>,
@@ -79,19 +103,21 @@ impl Target {
         }
         plain.close().await?;
 
-        let options = given.clone().options(settings.clone());
-        let mut target = Self { given, options, settings };
+        let mut target = Self { given, takes_options: true, plain_settings: settings, is_sharded: Arc::default() };
         let connection = match target.connect().await {
             Err(sqlx::Error::Database(refusal)) if refusal.message().contains("option") => {
-                target.options = target.given.clone();
+                target.takes_options = false;
                 target.connect().await?
             }
             outcome => outcome?,
         };
         if connection.local_settings.is_some() {
             tracing::warn!(
-                cure =
-                    target.each_setting(|name, value| format!("ALTER ROLE CURRENT_USER SET {name} = '{value}';"), " "),
+                cure = each_setting(
+                    &target.settings(target.dialect()),
+                    |name, value| format!("ALTER ROLE CURRENT_USER SET {name} = '{value}';"),
+                    " "
+                ),
                 "a pooler drops the connection's settings, so each statement takes two more round trips. \
                  Run the cure as this role, and have the pooler reconnect"
             );
@@ -100,23 +126,37 @@ impl Target {
         Ok(target)
     }
 
+    pub(super) fn dialect(&self) -> Dialect {
+        if self.is_sharded.load(Relaxed) { Dialect::Citus } else { Dialect::Postgres }
+    }
+
     pub(super) async fn connect(&self) -> sqlx::Result<Connection> {
         in_time(async {
-            let mut driver = self.options.connect().await?;
-            let server = writable_server(&mut driver).await?;
-            let wanted = self.each_setting(|name, value| format!("('{name}', '{value}')"), ", ");
-            let count = script(&format!("SELECT count(*) FROM pg_settings WHERE (name, setting) IN ({wanted})"));
-            let in_force: i64 = count.fetch_one(&mut driver).await?.try_get(0)?;
-            let local = || self.each_setting(|name, value| format!("SET LOCAL {name} = '{value}'"), "; ");
-            let local_settings = (in_force != self.settings.len() as i64).then(local);
-            Ok(Connection { driver, server, local_settings })
+            loop {
+                let dialect = self.dialect();
+                let settings = self.settings(dialect);
+                let options = self.given.clone();
+                let options = if self.takes_options { options.options(settings.clone()) } else { options };
+                let mut driver = options.connect().await?;
+                let server = writable_server(&mut driver).await?;
+                if server.is_sharded == dialect.is_sharded() {
+                    let local_settings = missing_settings(&mut driver, &settings).await?;
+                    return Ok(Connection { driver, server: server.identity, local_settings });
+                }
+                self.is_sharded.store(server.is_sharded, Relaxed);
+                driver.close().await?;
+            }
         })
         .await
     }
 
-    /// Names and values are this file's own, so they need no quoting.
-    fn each_setting(&self, write: impl Fn(&str, &str) -> String, separator: &str) -> String {
-        self.settings.iter().map(|(name, value)| write(name, value)).collect::<Vec<_>>().join(separator)
+    fn settings(&self, dialect: Dialect) -> Vec<(&'static str, String)> {
+        let mut settings = self.plain_settings.clone();
+        for (name, value) in CITUS_SETTINGS.into_iter().filter(|_| dialect.is_sharded()) {
+            settings.retain(|(known, _)| *known != name);
+            settings.push((name, value.to_owned()));
+        }
+        settings
     }
 
     pub(super) fn for_migrations(&self) -> DatabaseConnection {
@@ -125,17 +165,34 @@ impl Target {
     }
 }
 
-/// When the server started. A standby is an error even for reading, since it may lack what was just written.
-pub(super) async fn writable_server(driver: &mut PgConnection) -> sqlx::Result<String> {
-    let ask =
-        "SELECT pg_postmaster_start_time()::text AS started, current_setting('transaction_read_only') AS read_only";
-    let row = sqlx::raw_sql(ask).fetch_one(driver).await?;
+/// If the session lacks any of the settings, the script that makes them for one transaction.
+async fn missing_settings(driver: &mut PgConnection, settings: &[(&str, String)]) -> sqlx::Result<Option<String>> {
+    let wanted = each_setting(settings, |name, value| format!("('{name}', '{value}')"), ", ");
+    let count = script(&format!("SELECT count(*) FROM pg_settings WHERE (name, setting) IN ({wanted})"));
+    let in_force: i64 = count.fetch_one(driver).await?.try_get(0)?;
+    let local = || each_setting(settings, |name, value| format!("SET LOCAL {name} = '{value}'"), "; ");
+    Ok((in_force != settings.len() as i64).then(local))
+}
+
+/// Names and values are this file's own, so they need no quoting.
+fn each_setting(settings: &[(&str, String)], write: impl Fn(&str, &str) -> String, separator: &str) -> String {
+    settings.iter().map(|(name, value)| write(name, value)).collect::<Vec<_>>().join(separator)
+}
+
+/// A standby is an error even for reading, since it may lack what was just written.
+pub(super) async fn writable_server(driver: &mut PgConnection) -> sqlx::Result<Server> {
+    let ask = format!(
+        "SELECT pg_postmaster_start_time()::text AS started, current_setting('transaction_read_only') AS read_only,
+                EXISTS ({HAS_CITUS}) AS has_citus"
+    );
+    let row = script(&ask).fetch_one(&mut *driver).await?;
     if row.try_get::<&str, _>("read_only")? == "on" {
         return Err(
             io::Error::new(io::ErrorKind::ReadOnlyFilesystem, "the server is read-only, and not the primary").into()
         );
     }
-    row.try_get("started")
+    let is_sharded = row.try_get("has_citus")? && !script(HAS_SHARDS).fetch_all(driver).await?.is_empty();
+    Ok(Server { identity: format!("{} {is_sharded}", row.try_get::<&str, _>("started")?), is_sharded })
 }
 
 fn script(text: &str) -> sqlx::RawSql {

@@ -52,7 +52,8 @@ pub fn parse(text: &str) -> anyhow::Result<PgConnectOptions> {
 pub fn explain(options: &PgConnectOptions, error: &sqlx::Error) -> anyhow::Error {
     let cause = error.to_string();
     let cure = if cause.contains("UnsupportedCertVersion") {
-        " The server's certificate is of X.509 version 1. Give it one of version 3, with its name as a subjectAltName."
+        " The server's certificate is of X.509 version 1, as is the one that Citus makes itself. Give it one of version 3, \
+         with its name as a subjectAltName."
     } else if cause.contains("certificate") {
         " Check that sslrootcert names the authority that signed it, and that it is for this host name."
     } else if cause.contains("read-only") {

@@ -8,20 +8,20 @@ use tokio_util::sync::CancellationToken;
 pub struct Primary(Arc<Mutex<Option<Server>>>);
 
 struct Server {
-    /// When it started, which tells it from any other.
-    started: String,
+    /// What tells it from any other.
+    identity: String,
     abandoned: CancellationToken,
 }
 
 impl Primary {
     /// Takes a server that has just proved writable for the primary, and gives the token for a connection to it.
     /// The one before it is abandoned, since it will not see what is written from now on.
-    pub fn adopt(&self, started: &str) -> CancellationToken {
+    pub fn adopt(&self, identity: &str) -> CancellationToken {
         let mut current = self.current();
-        if let Some(replaced) = current.take_if(|server| server.started != started) {
+        if let Some(replaced) = current.take_if(|server| server.identity != identity) {
             replaced.abandoned.cancel();
         }
-        let new = || Server { started: started.to_owned(), abandoned: CancellationToken::new() };
+        let new = || Server { identity: identity.to_owned(), abandoned: CancellationToken::new() };
         current.get_or_insert_with(new).abandoned.child_token()
     }
 

@@ -14,7 +14,7 @@ use std::io::Write;
 
 use anyhow::Result;
 use clap::Subcommand;
-use core_svc::{Core, CoreSettings, random_secret};
+use core_svc::{Core, CoreSettings, Migrated, Sharding, random_secret};
 use scim_gateway::{Client, GatewaySettings};
 use scim_proto::time::{self, Timestamp};
 use scim_runtime::{ProcessSettings, lifecycle::Lifecycle};
@@ -31,7 +31,11 @@ pub enum Command {
     #[command(flatten)]
     AsOperator(OperatorCommand),
     /// Bring the database up to date, and exit
-    Migrate,
+    Migrate {
+        /// Also shard it by endpoint, over the workers of the Citus coordinator that it is on
+        #[arg(long)]
+        citus: bool,
+    },
 }
 
 #[derive(Subcommand)]
@@ -72,7 +76,7 @@ fn print(result: &Value, columns: &[&str], as_json: bool) -> Result<()> {
 impl Command {
     /// Whether it makes sense before there is any database.
     pub fn starts_a_database(&self) -> bool {
-        let Self::AsOperator(command) = self else { return true };
+        let Self::AsOperator(command) = self else { return matches!(self, Self::Migrate { citus: false }) };
         matches!(
             command,
             OperatorCommand::Endpoint(EndpointCommand::Create { .. })
@@ -87,8 +91,15 @@ impl Command {
         process: &ProcessSettings,
         as_json: bool,
     ) -> Result<()> {
-        let Self::AsOperator(command) = self else {
-            return print(&json!({ "applied": core_svc::migrate(&settings).await? }), &[], as_json);
+        let command = match self {
+            Self::AsOperator(command) => command,
+            Self::Migrate { citus: false } => {
+                return print(&json!({ "applied": core_svc::migrate(&settings).await? }), &[], as_json);
+            }
+            Self::Migrate { citus: true } => {
+                let Migrated { applied, distributed } = core_svc::migrate_with(&settings, Sharding::ByEndpoint).await?;
+                return print(&json!({ "applied": applied, "distributed": distributed }), &[], as_json);
+            }
         };
         // Whoever can open the database has every right already, so secrets made for this run will do.
         settings.jwt_secret = Some(random_secret("").into());

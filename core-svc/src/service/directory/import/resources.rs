@@ -12,9 +12,9 @@ use uuid::Uuid;
 
 use super::{Import, done, incoming::Incoming, refused};
 use crate::{
-    failure::{Failure, Result},
+    failure::Result,
     scim::{Document, Kind, document::text, fold::fold, keys::is_foreign},
-    service::directory::membership::Difference,
+    service::directory::{membership::Difference, sift::insert_each},
     store::{Tenant, events::NewEvent, record::Record, resources::Lock},
 };
 
@@ -49,17 +49,19 @@ impl Import<'_> {
     /// Plans each part while the database writes the one before. A plan that this outdates is refused by a unique
     /// index, and its resource is then written alone.
     async fn in_stages(&self, incoming: &[&Incoming]) -> Result<Vec<pb::ImportResult>> {
+        let groups = HashSet::from_iter(incoming.iter().filter(|item| item.kind == Kind::Group).map(|item| item.key));
         let mut results = Vec::new();
         let (mut planned, mut plans): (&[&Incoming], _) = (&[], Vec::new());
         for next in incoming.chunks(PART).chain([&[][..]]) {
-            let (written, next_plans) = try_join(self.carry_out(planned, plans), self.plan(next)).await?;
+            let (written, next_plans) = try_join(self.carry_out(planned, plans), self.plan(next, &groups)).await?;
             results.extend(written);
             (planned, plans) = (next, next_plans);
         }
         Ok(results)
     }
 
-    async fn plan(&self, incoming: &[&Incoming]) -> Result<Vec<Plan>> {
+    /// `sent_groups` has those of the other parts too.
+    async fn plan(&self, incoming: &[&Incoming], sent_groups: &HashSet<Uuid>) -> Result<Vec<Plan>> {
         if incoming.is_empty() {
             return Ok(Vec::new());
         }
@@ -70,20 +72,21 @@ impl Import<'_> {
             let ids = Vec::from_iter(
                 incoming.iter().filter(|item| is_foreign(item.key)).map(|item| (item.key, item.id.as_str())),
             );
-            let writer = self.call.service.db.idempotent_writer().tenant(self.call.endpoint());
-            let never_seen: HashSet<_> = writer.keep_foreign_ids(&ids).await?.into_iter().collect();
+            let db = &self.call.service.db;
+            let writer = db.idempotent_writer().tenant(self.call.endpoint());
+            let never_seen: HashSet<_> = db.retrying(|| writer.keep_foreign_ids(&ids)).await?.into_iter().collect();
             keys.retain(|key| !never_seen.contains(key));
         }
         let stored = if keys.is_empty() { Vec::new() } else { reader.users_by_id(keys.clone()).await? };
         let mut users: HashMap<_, _> = stored.into_iter().flatten().map(|user| (user.id, user)).collect();
         // A user and a group have one key only if they share an id of our own kind.
         let own = Vec::from_iter(keys.into_iter().filter(|key| !is_foreign(*key)));
-        let mut groups: HashSet<_> = reader.groups_among(&own).await?.into_iter().collect();
-        groups.extend(incoming.iter().filter(|item| item.kind == Kind::Group).map(|item| item.key));
+        let stored_groups: HashSet<_> = reader.groups_among(&own).await?.into_iter().collect();
+        let is_group = |key| stored_groups.contains(&key) || sent_groups.contains(&key);
         let plan = |item: &&Incoming| {
             let plan = match (item.kind, users.remove(&item.key)) {
                 (Kind::Group, None) => Ok(Plan::Alone),
-                (Kind::User, None) if !groups.contains(&item.key) => {
+                (Kind::User, None) if !is_group(item.key) => {
                     self.document(item, None).map(|doc| Plan::Insert(item.record(doc)))
                 }
                 (Kind::User, Some(user)) => self.document(item, Some(&user)).map(|doc| {
@@ -123,28 +126,19 @@ impl Import<'_> {
 
     /// Inserts new users in as few statements as it can. Gives those that a unique index refused.
     async fn insert_all(&self, users: Vec<&Record>) -> Result<HashSet<Uuid>> {
-        let mut refused = HashSet::new();
-        let mut parts = vec![users.as_slice()];
-        while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
-            let insert = || async {
-                // With its events it is one statement, and needs no transaction.
-                if !self.options.skip_events {
-                    return self.insert(self.call.service.db.writer().tenant(self.call.endpoint()), part).await;
-                }
-                let transaction = self.call.begin_transaction().await?;
-                self.insert(transaction.tenant(self.call.endpoint()), part).await?;
-                transaction.commit().await
-            };
-            match (self.call.service.db.retrying(insert).await, part) {
-                (Err(Failure::Refused(_)), [only]) => refused.extend([only.id]),
-                (Err(Failure::Refused(_)), _) => {
-                    let (first, second) = part.split_at(part.len() / 2);
-                    parts.extend([second, first]);
-                }
-                (outcome, _) => outcome?,
-            }
+        let db = &self.call.service.db;
+        let refusals = insert_each(&users, |part| db.retrying(move || self.insert_together(part))).await?;
+        Ok(refusals.into_keys().collect())
+    }
+
+    async fn insert_together(&self, users: &[&Record]) -> Result<()> {
+        // With their events it is atomic by itself, and needs no transaction.
+        if !self.options.skip_events {
+            return self.insert(self.call.service.db.writer().tenant(self.call.endpoint()), users).await;
         }
-        Ok(refused)
+        let transaction = self.call.begin_transaction().await?;
+        self.insert(transaction.tenant(self.call.endpoint()), users).await?;
+        transaction.commit().await
     }
 
     /// Those of the new users that [`Self::insert_all`] might be refused.

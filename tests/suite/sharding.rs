@@ -1,0 +1,178 @@
+//! A database that is sharded by endpoint: on the Citus of `TEST_DATABASE_URL`, or else on its stand-in.
+
+use std::collections::{BTreeSet, HashSet};
+
+use scim_tests::{citus::STAND_IN, process::command, receiver::Receiver, server::settings};
+
+use crate::{
+    cases::run_folder,
+    prelude::*,
+    statements::{ACROSS, Tables},
+    webhooks::{LOCAL, names, status_when},
+};
+
+async fn shardable() -> Store {
+    let store = Store::empty().await;
+    if !store.is_citus() {
+        store.execute(STAND_IN).await;
+    }
+    store
+}
+
+async fn sharded_tables(store: &Store) -> Vec<String> {
+    store.column("SELECT logicalrelid::text FROM pg_dist_partition WHERE partmethod = 'h' ORDER BY 1").await
+}
+
+/// Uses what the cases do not: roles, imports, webhooks, health, the ways to search, and an endpoint's end.
+async fn use_the_admin_api(server: &Server) {
+    let (tenant, receiver) = (server.tenant().await, Receiver::start(400).await);
+    let webhook = receiver.register(&tenant).await;
+    let ann = json!({ "id": 1, "userName": "ann", "externalId": "e", "emails": [{ "value": "a@x" }] });
+    tenant.import(json!([ann])).await;
+    let bob = tenant.user("bob").await;
+    let inner = tenant.group("inner", &[&bob, &"1".to_owned()]).await;
+    let roles = json!({ "roles": [{ "name": "admin", "groups": [tenant.group("outer", &[&inner]).await] }] });
+    tenant.admin.post("/roles/preview", roles.clone()).await.is(200);
+    tenant.set_roles(roles).await;
+    tenant.import_text("?events=false", r#"{"id":2,"userName":"cy"}"#).await.is(200);
+    eventually("access is announced", async || tenant.events_of("user.access_changed", "").await.pop()).await;
+    tenant.put("/Users/1", json!({ "userName": "bob", "active": false })).await.is(409);
+    tenant.delete(&format!("/Groups/{inner}")).await.is(204);
+    tenant.delete(&format!("/Users/{bob}")).await.is(204);
+    let stuck = status_when(&webhook, |status| status["stuck"].is_object()).await;
+    webhook.post("/skip", json!({ "eventId": stuck["stuck"]["event"]["id"] })).await.is(200);
+    webhook.get("/skipped").await.is(200);
+    webhook.post("/replay", json!({})).await.is(200);
+    let reads = "/stats /health /turnover /logs /export /people?q=ann /people?q=bob /people?q=a@x /access?id=1 \
+                 /access?userName=ann /access?externalId=e /access?email=a@x /events?aboutId=1 /Users/1/deliveries";
+    for path in reads.split_whitespace() {
+        let answer = tenant.admin.request("GET", path).send().await.unwrap().error_for_status().unwrap();
+        answer.bytes().await.unwrap();
+    }
+    tenant.admin.post("/restore", json!({ "ids": [bob] })).await.is(200);
+    tenant.admin.post("/restore", json!({ "since": "2020-01-01T00:00:00Z" })).await.is(200);
+    for path in ["/people?q=ann", "/people?q=-", "/events"] {
+        server.admin.get(path).await.is(200);
+    }
+    tenant.admin.delete("").await.is(204);
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn a_statement_names_its_endpoint_at_each_sharded_table_or_says_that_it_spans_them() {
+    let store = shardable().await;
+    store.shard();
+    let server = Server::on(store, &[&LOCAL[..], &[("RUST_LOG", "info,sql=debug")]].concat()).await;
+    for folder in ["contract", "providers"] {
+        run_folder(&server, folder).await;
+    }
+    use_the_admin_api(&server).await;
+
+    let (sharded, mut central) = (sharded_tables(&server.store).await, server.store.tables().await);
+    central.retain(|table| !sharded.contains(table));
+    let tables = Tables::new(sharded, central);
+    let log = server.process.log();
+    let is_scim = |line: &&Value| ["Users", "Groups", "Bulk", "other"].iter().any(|area| line["area"] == *area);
+    let scim_requests: HashSet<_> = log.iter().filter(is_scim).filter_map(|line| line["request_id"].as_str()).collect();
+    let of_scim = |line: &Value| line["request_id"].as_str().is_some_and(|id| scim_requests.contains(id));
+    let statements: BTreeSet<_> =
+        log.iter().filter_map(|line| Some((line["statement"].as_str()?, of_scim(line)))).collect();
+    assert!(statements.iter().filter(|(_, of_scim)| *of_scim).count() > 50);
+    let mut checked = BTreeSet::new();
+    for (statement, _) in statements.into_iter().filter(|(statement, of_scim)| *of_scim || !statement.contains(ACROSS))
+    {
+        checked.extend(tables.check(statement).unwrap_or_else(|fault| panic!("{fault}:\n{statement}")));
+    }
+    assert_eq!(checked, BTreeSet::from_iter(tables.sharded));
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn every_key_of_a_sharded_table_starts_with_the_endpoint() {
+    let store = shardable().await;
+    store.shard();
+    let others = "SELECT indexrelid::regclass::text FROM pg_index JOIN pg_dist_partition ON logicalrelid = indrelid
+                  JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
+                  WHERE partmethod = 'h' AND indisunique AND attname <> 'endpoint_id'";
+    assert_eq!(store.column::<String>(others).await, ["endpoint_anchors_pkey"]);
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn a_running_core_follows_its_database_being_sharded_and_the_feed_goes_on() {
+    let server = Server::on(shardable().await, &LOCAL).await;
+    let (tenant, receiver) = (server.tenant().await, Receiver::start(200).await);
+    receiver.register(&tenant).await;
+    let ann = tenant.user("ann").await;
+    assert_eq!(names(&receiver.take(1).await), ["ann"]);
+    let (before, cursor) = (tenant.get("/Users").await.is(200), tenant.cursor_now().await);
+
+    assert_eq!(server.store.shard()["distributed"].as_array().unwrap().len(), 16);
+    assert_eq!(server.store.shard()["distributed"], json!([]));
+    // Only a core that has noticed passes the fence.
+    let mut written = Vec::new();
+    eventually("the core has noticed", async || {
+        let name = format!("u{}", written.len());
+        written.extend((tenant.post("/Users", json!({ "userName": name })).await.status == 201).then_some(name));
+        (server.store.count("fence WHERE passes > 0").await == 1).then_some(())
+    })
+    .await;
+    assert_eq!(tenant.get(&format!("/Users/{ann}")).await.is(200), before["Resources"][0]);
+    assert_eq!(names(&tenant.events(&cursor).await), written);
+    assert_eq!(names(&receiver.take(written.len()).await), written);
+
+    let later = server.tenant().await;
+    later.user("bob").await;
+    for endpoint in [tenant, later] {
+        endpoint.admin.delete("").await.is(204);
+    }
+    eventually("the purges end", async || (server.store.count("endpoints").await == 0).then_some(())).await;
+    for table in sharded_tables(&server.store).await {
+        assert_eq!(server.store.count(&table).await, 0, "{table}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
+async fn a_later_migration_runs_on_a_sharded_database_and_its_new_tables_are_sharded() {
+    let store = shardable().await;
+    store.shard();
+    let mut server = Server::on(store, &[]).await;
+    let tenant = server.tenant().await;
+    let ann = tenant.user("ann").await;
+    tenant.cursor_now().await;
+    server.process.terminate().await;
+    let (store, all) = (&server.store, sharded_tables(&server.store).await);
+    // Three migrations are taken back: one rewrites rows, one adds tables, and one changes columns and keys.
+    let undo = "DROP TABLE operator_clients, role_mappings, nesting_revisions, access_trackers;
+                DROP TABLE announced_access, access_scans, former_members, revoked_credentials;
+                ALTER TABLE outbox DROP COLUMN part; ALTER TABLE outbox ADD PRIMARY KEY (endpoint_id, seq);
+                ALTER TABLE sequencer DROP COLUMN numbered;
+                ALTER INDEX events_by_position RENAME TO events_by_endpoint;
+                DELETE FROM seaql_migrations WHERE left(version, 4) IN ('0002', '0004', '0007')";
+    for statement in undo.split(';') {
+        store.execute(statement).await;
+    }
+    assert!(command("scimd", &settings(&store.url, &[])).arg("migrate").output().unwrap().status.success());
+    store.execute("ALTER TABLE revoked_credentials ADD secret_hash text").await;
+    let is_there = "partmethod = 'h' AND logicalrelid IN (SELECT oid FROM pg_class)";
+    assert_eq!(store.count(&format!("pg_dist_partition WHERE {is_there}")).await, all.len() as i64);
+
+    server.resume().await;
+    tenant.set_roles(json!({ "roles": [], "defaultRole": "member" })).await;
+    let event =
+        eventually("access is announced", async || tenant.events_of("user.access_changed", "").await.pop()).await;
+    assert_eq!(event["resourceId"], ann);
+}
+
+#[tokio::test]
+async fn a_database_without_citus_is_refused_and_left_as_it_is() {
+    let store = Store::empty().await;
+    if store.is_citus() {
+        store.execute("DROP EXTENSION citus").await;
+    }
+    let output = command("scimd", &settings(&store.url, &[])).args(["migrate", "--citus"]).output().unwrap();
+    let cure = if store.is_postgres() { "CREATE EXTENSION citus" } else { "needs a postgres://" };
+    assert!(!output.status.success() && String::from_utf8_lossy(&output.stderr).contains(cure), "{output:?}");
+    assert_eq!(store.tables().await, [""; 0]);
+}
