@@ -5,7 +5,11 @@ use std::io::ErrorKind;
 use scim_proto::error::Error;
 use sea_orm::{
     DbErr, RuntimeErr,
-    sqlx::{self, postgres::PgDatabaseError, sqlite::SqliteError},
+    sqlx::{
+        self,
+        postgres::{PgDatabaseError, PgSeverity},
+        sqlite::SqliteError,
+    },
 };
 use tonic::Status;
 
@@ -14,6 +18,9 @@ const READ_ONLY: &str = "25006";
 const DUPLICATE_TABLE: &str = "42P07";
 const NO_PRIVILEGE: &str = "42501";
 const DEADLOCK: &str = "40P01";
+const CONNECTION_FAILURE: &str = "08006";
+/// What Citus says to a connection that was set up before the database was sharded.
+const NO_DISTRIBUTED_PLAN: &str = "could not create distributed plan";
 /// A lost connection, a shutdown, a server that only reads, and a transaction that was left idle.
 const POSTGRES_GONE: [&str; 4] = ["08", "57P", READ_ONLY, "25P03"];
 /// A prepared statement that is unknown, or exists already.
@@ -72,17 +79,24 @@ impl Failure {
             return true;
         }
         self.driver_error().is_some_and(|error| {
-            ends_session(error)
+            is_cut_off(error)
+                || postgres_error(error).is_some_and(|refusal| refusal.message() == NO_DISTRIBUTED_PLAN)
                 || has_postgres_code(error, &POSTGRES_BUSY)
                 || sqlite_code(error).is_some_and(|code| SQLITE_BUSY.contains(&code))
         })
     }
 }
 
-/// Whether the connection that gave this error must not be used again.
-pub fn ends_session(error: &sqlx::Error) -> bool {
+/// Whether a statement failed because its server went away.
+pub fn is_cut_off(error: &sqlx::Error) -> bool {
     matches!(error, sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::Protocol(_) | sqlx::Error::WorkerCrashed)
         || has_postgres_code(error, &POSTGRES_GONE)
+}
+
+/// Whether that server was a worker of Citus. The connection to the coordinator is then still sound.
+pub fn is_worker_away(error: &sqlx::Error) -> bool {
+    postgres_error(error)
+        .is_some_and(|refusal| refusal.code() == CONNECTION_FAILURE && refusal.severity() == PgSeverity::Error)
 }
 
 /// Whether a connection failed for a reason that time may mend.
@@ -110,8 +124,11 @@ pub fn is_busy_file(error: &sqlx::Error) -> bool {
 
 /// `codes` are SQLSTATEs, or the classes that they start with.
 fn has_postgres_code(error: &sqlx::Error, codes: &[&str]) -> bool {
-    let refusal = error.as_database_error().and_then(|refusal| refusal.try_downcast_ref::<PgDatabaseError>());
-    refusal.is_some_and(|refusal| codes.iter().any(|code| refusal.code().starts_with(code)))
+    postgres_error(error).is_some_and(|refusal| codes.iter().any(|code| refusal.code().starts_with(code)))
+}
+
+fn postgres_error(error: &sqlx::Error) -> Option<&PgDatabaseError> {
+    error.as_database_error()?.try_downcast_ref()
 }
 
 /// SQLite's primary result code, which is the low byte of the extended one.

@@ -134,6 +134,29 @@ async fn a_running_core_follows_its_database_being_sharded_and_the_feed_goes_on(
 
 #[tokio::test]
 #[ignore = "needs Postgres"]
+async fn events_that_a_stopped_core_had_numbered_are_read_once_every_worker_has_committed_them() {
+    let store = shardable().await;
+    store.shard();
+    let mut server = Server::on(store, &[]).await;
+    let tenant = server.tenant().await;
+    tenant.user("ann").await;
+    tenant.until_connected().await;
+    let cursor = tenant.cursor_now().await;
+    tenant.user("bob").await;
+    tenant.cursor_now().await;
+    server.process.terminate().await;
+    // This is how a batch stands after the coordinator's commit, while a worker's is still to come.
+    server.store.execute("UPDATE sequencer SET head = head - 1, dispatched = head - 1").await;
+    let worker = server.store.hold("UPDATE fence SET passes = passes").await;
+    server.resume().await;
+    server.store.until_waiting(1).await;
+    assert_eq!(server.store.count("sequencer WHERE head < numbered").await, 1);
+    worker.close().await.unwrap();
+    assert_eq!(names(&tenant.events(&cursor).await), ["bob"]);
+}
+
+#[tokio::test]
+#[ignore = "needs Postgres"]
 async fn a_later_migration_runs_on_a_sharded_database_and_its_new_tables_are_sharded() {
     let store = shardable().await;
     store.shard();

@@ -8,7 +8,7 @@ use sea_orm::{DbErr, RuntimeErr, sqlx};
 use tokio::time::timeout;
 
 use super::{connection::Connection, grace::WithGrace, manager::Manager};
-use crate::failure::{ends_session, is_read_only_refusal};
+use crate::failure::{is_cut_off, is_read_only_refusal, is_worker_away};
 
 /// How long a sound connection takes at most over a ping or a rollback.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(2);
@@ -116,7 +116,10 @@ impl Checkout {
             Err(elapsed) => return Err(DbErr::Query(runtime_error(io::Error::from(elapsed).into()))),
         };
         match outcome {
-            Err(error) if ends_session(&error) => {
+            Err(error) if is_cut_off(&error) => {
+                if is_worker_away(&error) {
+                    self.state = state;
+                }
                 let can_repeat = effect == Effect::Repeatable || is_read_only_refusal(&error);
                 Err(if can_repeat { DbErr::Conn(runtime_error(error)) } else { DbErr::Query(runtime_error(error)) })
             }
