@@ -49,7 +49,7 @@ pub async fn check_cluster(transaction: &DatabaseTransaction) -> Result<()> {
     );
     ensure!(
         has_row(transaction, sql!("SELECT 1 WHERE citus_is_coordinator()")).await?,
-        "DATABASE_URL must name the coordinator, and this is a worker"
+        "DATABASE_URL must name the coordinator, where the workers must have been added with citus_add_node"
     );
     Ok(())
 }
