@@ -23,7 +23,7 @@ use scim_runtime::{
 };
 pub use service::auth::secrets::random_secret;
 use service::{Service, auth::keys::Keys};
-pub use settings::CoreSettings;
+pub use settings::{CoreOptions, CoreSettings};
 pub use store::{Migrated, PLANNER_SETTINGS, Sharding};
 
 /// The directory behind scimd: typed gRPC over Postgres or SQLite.
@@ -33,14 +33,16 @@ pub struct Arguments {
     #[command(flatten)]
     core: CoreSettings,
     #[command(flatten)]
+    options: CoreOptions,
+    #[command(flatten)]
     process: ProcessSettings,
 }
 
 pub fn main() -> ExitCode {
-    let Arguments { core, process } = scim_runtime::parse_arguments();
+    let Arguments { core, options, process } = scim_runtime::parse_arguments();
     scim_runtime::run("core-svc", async {
         let lifecycle = Lifecycle::on_signal(process.drain_delay)?;
-        let core = Core::open(core, &process, lifecycle.clone()).await?;
+        let core = Core::open_with(core, &options, &process, lifecycle.clone()).await?;
         let listener = core.listen(&process).await?;
         ops::start(&process, core.readiness(), &lifecycle).await?;
         core.serve(listener).await;
@@ -70,12 +72,21 @@ pub struct Core {
 
 impl Core {
     pub async fn open(settings: CoreSettings, process: &ProcessSettings, lifecycle: Lifecycle) -> Result<Self> {
+        Self::open_with(settings, &CoreOptions::default(), process, lifecycle).await
+    }
+
+    pub async fn open_with(
+        settings: CoreSettings,
+        options: &CoreOptions,
+        process: &ProcessSettings,
+        lifecycle: Lifecycle,
+    ) -> Result<Self> {
         let keys = Keys::new(&settings, process)?;
         let database = settings.connect().await?;
         for migration in database.migrate(Sharding::AsItIs).await?.applied {
             tracing::info!(migration, "migrated the database");
         }
-        let service = Arc::new(Service::new(database, keys, settings, process, lifecycle));
+        let service = Arc::new(Service::new(database, keys, settings, options, process, lifecycle));
         service.open_feed().await?;
         Ok(Self { api: grpc::api(&service, process)?, service })
     }

@@ -127,6 +127,22 @@ pub struct CoreSettings {
     pub max_bulk_operations: usize,
 }
 
+/// More of the core's settings. Unlike [`CoreSettings`] it may gain fields, so a program starts from its default.
+#[derive(clap::Args, Debug, Clone)]
+#[command(next_help_heading = "Core")]
+#[non_exhaustive]
+pub struct CoreOptions {
+    /// How long a removal may be on its way to the app before its endpoint needs attention
+    #[arg(long, env = "SCIM_HEALTH_GRACE", default_value = "5m", value_parser = parse_duration)]
+    pub health_grace: Duration,
+}
+
+impl Default for CoreOptions {
+    fn default() -> Self {
+        Self { health_grace: Duration::from_secs(5 * 60) }
+    }
+}
+
 impl CoreSettings {
     pub(crate) fn limits(&self, json_depth: u8) -> Limits {
         Limits {

@@ -134,6 +134,13 @@ impl Error {
     }
 }
 
+impl Reason {
+    /// Whether a provider meets it in the usual course of its work: a missing resource, or a conflict.
+    pub fn is_ordinary(self) -> bool {
+        matches!(self, Self::NotFound | Self::Uniqueness | Self::VersionMismatch)
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.detail)
@@ -183,5 +190,21 @@ impl From<Error> for v1::Error {
 impl From<v1::Error> for Error {
     fn from(error: v1::Error) -> Self {
         Self::new(error.reason(), error.detail)
+    }
+}
+
+impl From<&Error> for v1::Refusal {
+    fn from(error: &Error) -> Self {
+        Self { detail: error.detail.clone(), is_temporary: error.retry_after.is_some() }
+    }
+}
+
+impl v1::Refusal {
+    /// That of an operation which a Bulk request never got to.
+    pub fn not_tried() -> Self {
+        Self {
+            detail: "The Bulk request stopped before this operation (failOnErrors).".to_owned(),
+            is_temporary: false,
+        }
     }
 }

@@ -29,6 +29,10 @@ pub mod metadata {
     pub const REQUEST_ID: &str = "x-request-id";
     /// In a request: it came in on a SCIM route, so a paused endpoint refuses it whoever calls.
     pub const SCIM_ROUTE: &str = "scim-route";
+    /// The value of [`SCIM_ROUTE`] from a gateway that calls `ReportRefusal`. The core notes any other's refusals itself.
+    pub const REPORTS_REFUSALS: &str = "reports-refusals";
+    /// In a request: it only prepares the work of a SCIM request, so its success says nothing of that request's.
+    pub const PRELIMINARY: &str = "scim-preliminary";
     /// In a response: the caller's credential id, or `operator`.
     pub const CREDENTIAL: &str = "scim-credential";
     /// In a response: the endpoint that the caller's credential belongs to.

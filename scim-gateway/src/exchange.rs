@@ -1,7 +1,10 @@
 //! One HTTP request, as a handler is given it.
 
 use std::{
-    sync::{Arc, Mutex, OnceLock},
+    sync::{
+        Arc, Mutex, OnceLock,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -29,7 +32,7 @@ use crate::{
 };
 
 /// How long the rest of a refused body is read and thrown away.
-const LINGER: Duration = Duration::from_secs(5);
+pub const LINGER: Duration = Duration::from_secs(5);
 
 pub struct Exchange {
     pub gateway: Shared,
@@ -46,12 +49,49 @@ pub struct Exchange {
 /// Where a request's body is kept once a handler has read it. A layer that wants to see the body puts one
 /// in the request's extensions, and keeps a clone.
 #[derive(Clone, Default)]
-pub struct ReceivedBody(Arc<OnceLock<(Bytes, Room)>>);
+pub struct ReceivedBody(Arc<Received>);
+
+#[derive(Default)]
+struct Received {
+    read: OnceLock<(Bytes, Room)>,
+    /// What the handler left unread.
+    left: Mutex<Option<Body>>,
+    /// Whether the client sends its body only once it is read (`Expect: 100-continue`).
+    waits_to_be_asked: AtomicBool,
+}
 
 impl ReceivedBody {
     /// Empty until the body has been read.
     pub fn bytes(&self) -> &[u8] {
-        self.0.get().map_or(&[], |(bytes, _)| bytes)
+        self.0.read.get().map_or(&[], |(bytes, _)| bytes)
+    }
+
+    /// `None` if it was not read.
+    pub fn shared(&self) -> Option<Bytes> {
+        self.0.read.get().map(|(bytes, _)| bytes.clone())
+    }
+
+    pub fn take_unread(&self) -> Option<Body> {
+        self.0.left.lock().ok()?.take()
+    }
+
+    pub fn leave_unread(&self, body: Body) {
+        if let Ok(mut left) = self.0.left.lock() {
+            *left = Some(body).filter(|body| !body.is_end_stream());
+        }
+    }
+}
+
+impl Drop for Received {
+    /// Many clients send their whole body before they read. Closing on them would turn a clear refusal
+    /// into a broken pipe.
+    fn drop(&mut self) {
+        if let Ok(Some(mut body)) = self.left.get_mut().map(Option::take)
+            && !*self.waits_to_be_asked.get_mut()
+        {
+            let discard = async move { while let Some(Ok(_)) = body.frame().await {} };
+            tokio::spawn(tokio::time::timeout(LINGER, discard));
+        }
     }
 }
 
@@ -115,7 +155,7 @@ impl Exchange {
         if let Ok(Some(body)) = self.unread.get_mut() {
             let owner = self.core.identity().map_or("", Identity::owner);
             let received = self.gateway.bodies.read_for(owner, body, |_| 0).await?;
-            self.received.0.get_or_init(|| received);
+            self.received.0.read.get_or_init(|| received);
             self.take_unread();
         }
         if self.body().len() > SMALL {
@@ -186,16 +226,10 @@ impl Exchange {
 }
 
 impl Drop for Exchange {
-    /// Many clients send their whole body before they read. Closing on them would turn a clear refusal
-    /// into a broken pipe.
     fn drop(&mut self) {
-        let waits_to_be_asked = self.head.headers.contains_key(header::EXPECT);
-        if let Some(mut body) = self.take_unread()
-            && !body.is_end_stream()
-            && !waits_to_be_asked
-        {
-            let discard = async move { while let Some(Ok(_)) = body.frame().await {} };
-            tokio::spawn(tokio::time::timeout(LINGER, discard));
+        if let Some(body) = self.take_unread() {
+            self.received.0.waits_to_be_asked.store(self.head.headers.contains_key(header::EXPECT), Relaxed);
+            self.received.leave_unread(body);
         }
     }
 }

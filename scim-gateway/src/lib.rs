@@ -11,6 +11,7 @@ mod oauth;
 mod params;
 mod problem;
 mod reach;
+mod refusals;
 mod request_log;
 mod routes;
 mod scim;
@@ -85,8 +86,9 @@ pub async fn serve(
 ) {
     let gateway = Arc::new(Gateway::new(settings, process, transport));
     let (log, log_sender) = RequestLog::start(&gateway).unzip();
-    let service = routes::service(gateway, log, ops::probes(ready, lifecycle.clone()));
+    let service = routes::service(gateway.clone(), log, ops::probes(ready, lifecycle.clone()));
     listener.serve(service.map_request(|request: http::Request<_>| request.map(Body::new)), lifecycle).await;
+    gateway.refusals.finish().await;
     if let Some(log_sender) = log_sender {
         // The log's queue closed with the last request. If the core is away, the last entries are lost.
         let _ = tokio::time::timeout(Duration::from_secs(3), log_sender).await;

@@ -7,6 +7,7 @@ use axum::{
     extract::Request,
     middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
+    routing::any,
 };
 use scim_runtime::telemetry::is_tracing;
 use tower::{
@@ -21,6 +22,7 @@ use crate::{
     middleware::{self, okta, telemetry, tidy},
     oauth,
     problem::Problem,
+    refusals,
     request_log::RequestLog,
     scim, setup,
     state::Shared,
@@ -34,7 +36,7 @@ pub fn service(
     log: Option<RequestLog>,
     probes: Router,
 ) -> BoxCloneSyncService<Request, Response, Infallible> {
-    let mut routes = Router::new().merge(scim::routes(log)).merge(oauth::routes()).merge(admin::routes());
+    let mut routes = Router::new().merge(scim::routes(&gateway, log)).merge(oauth::routes()).merge(admin::routes());
     if gateway.settings.console {
         routes = routes.merge(console::routes());
     }
@@ -44,7 +46,10 @@ pub fn service(
     if is_tracing() {
         routes = routes.route_layer(MapRequestLayer::new(telemetry::record_route));
     }
-    let routes = routes.fallback(async |_: Exchange| Problem::no_route()).with_state(gateway.clone()).merge(probes);
+    // A provider whose base URL is wrong may end up anywhere.
+    let no_route =
+        any(async |_: Exchange| Problem::no_route()).layer(from_fn_with_state(gateway.clone(), refusals::report));
+    let routes = routes.fallback(no_route).with_state(gateway.clone()).merge(probes);
 
     // A request passes these from top to bottom. They wrap the router as a whole, since it is routed by the
     // tidied path.

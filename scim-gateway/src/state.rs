@@ -7,6 +7,7 @@ use scim_runtime::{
     ProcessSettings,
     body::{ANSWER_BUDGET, BodyReader},
     fair::FairShare,
+    persistence::Persistence,
 };
 
 use crate::{
@@ -25,11 +26,20 @@ pub struct Gateway {
     pub bodies: BodyReader,
     /// The memory for large answers, from their arrival until the client has read them.
     pub answers: FairShare,
+    /// The refused writes that the core has yet to hear of.
+    pub refusals: Persistence,
 }
 
 impl Gateway {
     pub fn new(settings: GatewaySettings, process: ProcessSettings, transport: Transport) -> Self {
-        Self { answers: FairShare::new(ANSWER_BUDGET), bodies: BodyReader::new(&process), settings, process, transport }
+        Self {
+            answers: FairShare::new(ANSWER_BUDGET),
+            refusals: Persistence::default(),
+            bodies: BodyReader::new(&process),
+            settings,
+            process,
+            transport,
+        }
     }
 
     /// Parses a JSON object within the limits that are set.

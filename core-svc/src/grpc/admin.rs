@@ -67,6 +67,7 @@ forward! {
     HealthService:
     get_health(GetHealthRequest) -> pb::Health;
     dismiss_problem(DismissProblemRequest) -> ();
+    report_refusal(ReportRefusalRequest) -> ();
 }
 
 forward! {
@@ -88,6 +89,8 @@ forward! {
 forward! {
     AccessService:
     get_access(GetAccessRequest) -> pb::Access;
+    list_access(ListAccessRequest) -> pb::ListAccessResponse;
+    announce_access(AnnounceAccessRequest) -> ();
     get_roles(GetRolesRequest) -> pb::RoleMapping;
     put_roles(PutRolesRequest) -> pb::RoleMapping;
     preview_roles(PreviewRolesRequest) -> pb::RolesPreview;
@@ -140,8 +143,8 @@ forward! {
             let authorization = request.metadata().get("authorization").and_then(|value| value.to_str().ok());
             let authorization = authorization.unwrap_or_default().to_owned();
             let (caller, request) = caller_and_message(request)?;
-            let events = self.service.clone().watch_events(&caller, authorization, request).await?;
-            Ok(events.map(|event| Ok(pb::WatchEventsResponse { event: Some(event?) })).boxed().into())
+            let responses = self.service.clone().watch_events(&caller, authorization, request).await?;
+            Ok(responses.map(|response| Ok(response?)).boxed().into())
         }
     }
 }

@@ -1,5 +1,7 @@
 //! `scim.v1.DirectoryService`.
 
+use std::sync::Arc;
+
 use scim_proto::{
     error::{Error, Result},
     v1::{
@@ -7,11 +9,12 @@ use scim_proto::{
         resource,
     },
 };
-use tonic::Request;
+use tonic::{Request, Response};
 
 use super::{
     convert,
     handlers::{Handlers, Reply, caller_and_message},
+    refusals::BulkOutcomes,
 };
 use crate::{
     scim::{Kind, version::Conditions},
@@ -60,8 +63,17 @@ impl DirectoryService for Handlers {
             |operation: pb::BulkOperation| Item { bulk_id: operation.bulk_id.clone(), request: operation.try_into() };
         let max_errors = if fail_on_errors > 0 { fail_on_errors as usize } else { usize::MAX };
         let outcomes = call.bulk(operations.into_iter().map(item).collect(), max_errors).await;
+        let errors = outcomes.iter().any(|(_, outcome)| outcome.is_err()).then(|| {
+            BulkOutcomes(Arc::new(
+                outcomes.iter().map(|(index, outcome)| (*index, outcome.as_ref().err().cloned())).collect(),
+            ))
+        });
         let results = outcomes.into_iter().map(|(index, outcome)| bulk_result(index as i32, outcome)).collect();
-        Ok(call.answer(pb::BulkResponse { results }).await?.into())
+        let mut response = Response::new(call.answer(pb::BulkResponse { results }).await?);
+        if let Some(errors) = errors {
+            response.extensions_mut().insert(errors);
+        }
+        Ok(response)
     }
 }
 

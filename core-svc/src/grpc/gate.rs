@@ -4,31 +4,40 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{
+    body::Body,
     extract::{Request, State},
     middleware::Next,
     response::Response,
 };
-use http::{HeaderMap, HeaderValue, header::AUTHORIZATION};
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, header::AUTHORIZATION, request::Parts};
 use scim_proto::{error::Error, metadata};
 use scim_runtime::{
     ProcessSettings,
     body::{BodyReader, SMALL},
 };
-use tokio::sync::Semaphore;
-use tonic::Status;
+use tokio::{sync::Semaphore, time::timeout};
+use tonic::{Code, Status};
 
-use super::{answer, message_size::SizeEstimator};
+use super::{
+    answer,
+    message_size::SizeEstimator,
+    refusals::{Outcome, READ_TIMEOUT, WriteCall, is_from_reporting_gateway},
+};
 use crate::{
     failure::Result,
     service::{
         Service,
         auth::{Caller, Scopes},
+        health::observations::Served,
         usage::Usage,
     },
 };
 
 /// The one call that needs no token.
 const ISSUE_TOKEN: &str = "/scim.v1.TokenService/IssueToken";
+/// The one call whose token need no longer be good.
+const REPORT_REFUSAL: &str = "/scim.v1.HealthService/ReportRefusal";
 /// The one call whose answer is a stream.
 const WATCH_EVENTS: &str = "/scim.v1.EventService/WatchEvents";
 /// A message above this size counts as heavy work.
@@ -45,17 +54,35 @@ pub struct Gate {
     deadline: Duration,
 }
 
+/// What is known of a call apart from its answer, whatever becomes of it.
+struct Passage {
+    body: Body,
+    /// The body, once it has been read.
+    bytes: Option<Bytes>,
+    /// The headers that say who the caller was.
+    identity: HeaderMap,
+    usage: Arc<Usage>,
+}
+
 pub async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> Response {
-    // The answer says who the caller was, whatever becomes of the call.
-    let mut identity = HeaderMap::new();
+    let (head, body) = request.into_parts();
+    let write = WriteCall::of(head.uri.path(), &head.headers).map(|call| (call, head.uri.clone()));
+    let mut passage = Passage { body, bytes: None, identity: HeaderMap::new(), usage: Arc::default() };
     let outcome = tokio::select! {
         biased;
         () = gate.service.outage() => Err(Error::unavailable("The database is unavailable. Try again shortly.").into()),
-        outcome = gate.admit(request, next, &mut identity) => outcome,
+        outcome = gate.admit(head, next, &mut passage) => outcome,
         () = tokio::time::sleep(gate.deadline) => Err(Error::past_deadline().into()),
     };
     let mut response = outcome.unwrap_or_else(|failure| Status::from(failure).into_http());
-    response.headers_mut().extend(identity);
+    let error = Status::from_header_map(response.headers()).filter(|status| status.code() != Code::Ok).map(Error::from);
+    gate.note_request(&passage.usage, error.as_ref());
+    let outcome = error.map(Outcome::Refused).or_else(|| response.extensions_mut().remove().map(Outcome::OfBulk));
+    if let Some(((call, uri), outcome)) = write.zip(outcome) {
+        Box::pin(async { call.report(&gate.service, gate.message_of(uri.path(), &mut passage).await, outcome).await })
+            .await;
+    }
+    response.headers_mut().extend(passage.identity);
     response
 }
 
@@ -71,30 +98,63 @@ impl Gate {
         })
     }
 
-    async fn admit(self: &Arc<Self>, request: Request, next: Next, identity: &mut HeaderMap) -> Result<Response> {
+    fn note_request(&self, usage: &Usage, error: Option<&Error>) {
+        let served = match error.map(|error| error.reason) {
+            None => Served::Successfully,
+            Some(reason) if reason.is_ordinary() => Served::WithSetback,
+            Some(_) => return,
+        };
+        if let Some(endpoint) = usage.provisions.get() {
+            self.service.observations.note_request(*endpoint, served);
+        }
+    }
+
+    /// The message of a call that was refused, if it is safe to decode. Only a small one is read after the refusal.
+    async fn message_of(&self, path: &str, passage: &mut Passage) -> Option<Bytes> {
+        let bytes = match passage.bytes.take() {
+            Some(bytes) => bytes,
+            None => {
+                timeout(READ_TIMEOUT, self.anonymous_bodies.read(&mut passage.body, declared_length))
+                    .await
+                    .ok()?
+                    .ok()?
+                    .0
+            }
+        };
+        let is_whole = bytes.len() as u64 == FRAME_HEADER as u64 + declared_length(&bytes);
+        is_whole.then(|| bytes.slice(FRAME_HEADER..)).filter(|message| self.sizes.check(path, message).is_ok())
+    }
+
+    async fn admit(self: &Arc<Self>, mut head: Parts, next: Next, passage: &mut Passage) -> Result<Response> {
         let overloaded = |_| Error::unavailable("The server is overloaded (SCIM_MAX_IN_FLIGHT). Try again shortly.");
         let _permit = self.in_flight.try_acquire().map_err(overloaded)?;
-        let (mut head, mut body) = request.into_parts();
-        let usage = Arc::new(Usage::default());
+        let usage = passage.usage.clone();
         let mut owner = String::new();
         let bodies = if head.uri.path() == ISSUE_TOKEN {
             &self.anonymous_bodies
         } else {
-            let authorization = head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
-            let mut caller = self.service.authenticate(authorization.unwrap_or_default()).await?;
+            let authorization =
+                head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
+            let mut caller = if head.uri.path() == REPORT_REFUSAL && is_from_reporting_gateway(&head.headers) {
+                self.service.recognise(authorization).await?
+            } else {
+                self.service.authenticate(authorization).await?
+            };
+            caller.is_preliminary = head.headers.contains_key(metadata::PRELIMINARY);
             caller.on_scim_route = head.headers.contains_key(metadata::SCIM_ROUTE);
             if caller.on_scim_route && caller.scopes.overlaps(Scopes::SETUP.or(Scopes::LINK)) {
                 return Err(
                     Error::unauthenticated("A set-up link is no token. Open it in a browser to get one.").into()
                 );
             }
-            describe(&caller, identity);
+            describe(&caller, &mut passage.identity);
             owner = caller.endpoint.map_or_else(|| caller.id.clone(), String::from);
             caller.usage = usage.clone();
             head.extensions.insert(caller);
             &self.bodies
         };
-        let (bytes, _room) = bodies.read_for(&owner, &mut body, declared_length).await?;
+        let (bytes, _room) = bodies.read_for(&owner, &mut passage.body, declared_length).await?;
+        passage.bytes = Some(bytes.clone());
         if bytes.len() > HEAVY_BYTES {
             usage.offload.start().await;
         }

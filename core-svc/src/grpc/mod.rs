@@ -8,6 +8,7 @@ mod gate;
 mod groups;
 mod handlers;
 mod message_size;
+mod refusals;
 mod telemetry;
 mod users;
 

@@ -1,4 +1,5 @@
-//! What is kept of an endpoint's health from one check to the next. Its JSON is stored, also in events.
+//! An endpoint's health as format 2 stores it. These types are public, and so keep their shape. The core's own record
+//! has more fields, and reads this one.
 
 use scim_proto::{
     time::timestamp,
@@ -103,6 +104,7 @@ impl From<Report> for pb::Health {
             until: problem.until.map(timestamp),
             resource_id: problem.resource.map(String::from),
             of_every_endpoint: problem.of_every_endpoint,
+            ..Default::default()
         };
         Self {
             state: report.state,

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 use scim_proto::time;
 
 use super::Service;
-use crate::failure::Result;
+use crate::{failure::Result, store::owed::Queues};
 
 const PROBE: Duration = Duration::from_millis(250);
 const SECOND: Duration = Duration::from_secs(1);
@@ -26,20 +26,21 @@ impl Service {
         });
         self.every(Duration::ZERO, "follow the feed", Self::follow_feed);
         self.every(5 * SECOND, "wake the access trackers", Self::wake_due_trackers);
+        self.every(10 * SECOND, "start the missing access trackers", Self::start_missing_trackers);
         self.every(Duration::ZERO, "start deliveries", Self::start_deliveries);
         self.every(5 * SECOND, "vouch for the database", |service| async move { service.vouch_for_database().await });
         self.every(5 * SECOND, "measure the backlog", Self::measure_backlog);
         self.every(SECOND, "check health", Self::monitor_health);
+        self.every(SECOND, "note the removals that webhooks owe", |service| async move {
+            service.note_removals(Queues::default(), service.feed.history().head).await
+        });
         self.every(2 * SECOND, "watch the webhooks' health", Self::watch_webhook_health);
         self.every(5 * SECOND, "count the endpoints by health", Self::measure_health);
         self.every(SECOND, "refresh statistics", |service| async move {
             service.db.refresh_statistics(&mut *service.analysed.lock().await).await
         });
         self.every(2 * SECOND, "trim request logs", |service| async move { service.trim_logs().await });
-        self.every(events.clamp(SECOND, MINUTE), "prune events", move |service| async move {
-            while service.db.prune_events(ago(events)).await? {}
-            Ok(())
-        });
+        self.every(events.clamp(SECOND, MINUTE), "prune events", move |service| service.prune_events(ago(events)));
         self.every(logs.clamp(SECOND, MINUTE), "expire request logs", move |service| async move {
             service.db.writer().expire_logs(ago(logs)).await
         });
@@ -91,6 +92,15 @@ impl Service {
         }
         metrics::gauge!("scim_db_up").set(u8::from(healthy));
         self.db.record_pool_metrics();
+    }
+
+    async fn prune_events(self: Arc<Self>, cutoff: i64) -> Result<()> {
+        if self.db.reader().has_events_before(cutoff).await? {
+            let head = self.feed.history().head;
+            self.note_removals(Queues::default(), head).await?;
+            while self.db.prune_events(cutoff, head).await? {}
+        }
+        self.db.forget_deleted_endpoints().await
     }
 
     async fn measure_backlog(self: Arc<Self>) -> Result<()> {

@@ -2,19 +2,18 @@
 
 use std::sync::{Arc, atomic::AtomicBool};
 
-use scim_proto::{flags::Flags, json::Message, time, v1::EndpointConfig};
+use scim_proto::{flags::Flags, json::Message, v1::EndpointConfig};
 use uuid::Uuid;
 
 use super::{
     Service,
     admission::Permit,
     auth::{Caller, Scopes},
-    health::observations::Refused,
     lookup::LoadedEndpoint,
 };
 use crate::{
-    failure::{Failure, Result},
-    scim::{Kind, keys::key, patch::Rules, removal::Removal},
+    failure::Result,
+    scim::{Kind, patch::Rules},
     store::{Conn, Tenant, pages::MAX_PAGE_BYTES},
 };
 
@@ -83,23 +82,9 @@ impl Call<'_> {
         Ok(transaction)
     }
 
-    /// Tells the monitor of health, if the failure is the refusal of a removal.
-    pub(super) fn note_refusal(
-        &self,
-        kind: Kind,
-        id: &str,
-        failure: &Failure,
-        removal: impl FnOnce() -> Option<Removal>,
-    ) {
-        if let Failure::Refused(error) = failure
-            && error.retry_after.is_none()
-            && let Some(removal) = removal()
-        {
-            let reason = error.detail.replace('\0', "");
-            let refused =
-                Refused { endpoint: self.endpoint(), target: key(kind, id), removal, reason, time: time::now() };
-            self.service.observations.note_refused_removal(refused);
-        }
+    /// A good write to a resource ends the doubt about an earlier one whose body was not read.
+    pub(super) fn note_write(&self, resource: Uuid) {
+        self.service.observations.note_write(self.endpoint(), resource);
     }
 
     pub(super) fn reader(&self) -> Tenant<'_> {

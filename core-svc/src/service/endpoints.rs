@@ -6,13 +6,14 @@ use scim_proto::{
     error::Error,
     json::Message,
     time::{self, timestamp},
-    v1::{self as pb, EndpointConfig},
+    v1::{self as pb, EndpointConfig, EventType},
 };
 use uuid::Uuid;
 
 use super::{
     Service,
     auth::{Caller, Scopes},
+    event_format::EventData,
     health::{DEFAULT_MASS_REMOVAL_PERCENT, DEFAULT_MASS_REMOVAL_USERS},
     input::{is_endpoint_name, label, metadata},
     lookup::{check_reference, no_endpoint, resolve_flags},
@@ -20,7 +21,10 @@ use super::{
 use crate::{
     failure::Result,
     scim::{Document, document},
-    store::endpoints::Endpoint,
+    store::{
+        endpoints::{Endpoint, Labels},
+        events::NewEvent,
+    },
 };
 
 const MAX_CONFIG_BYTES: usize = 16 << 10;
@@ -85,7 +89,13 @@ impl Service {
             updated_at: now,
         };
         let created = message(endpoint.clone())?;
-        match self.db.writer().insert_endpoint(&endpoint).await {
+        let insert = || async {
+            let transaction = self.db.begin().await?;
+            transaction.insert_endpoint(&endpoint).await?;
+            transaction.tenant(endpoint.id).start_tracker(transaction.head().await?).await?;
+            transaction.commit().await
+        };
+        match self.db.retrying(insert).await {
             Err(failure) if failure.duplicate().is_some() => {
                 Err(Error::uniqueness(format!("An endpoint named {} exists already.", endpoint.name)).into())
             }
@@ -138,8 +148,19 @@ impl Service {
     }
 
     pub async fn delete_endpoint(self: &Arc<Self>, caller: &Caller, request: pb::DeleteEndpointRequest) -> Result<()> {
-        let id = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
-        self.db.retrying(|| self.db.retire_endpoint(id, time::now())).await?;
+        let Endpoint { id, name, metadata, .. } = self.managed_endpoint(caller, &request.endpoint_id).await?;
+        let data = EventData { endpoint: Some(Labels { name, metadata }), ..Default::default() };
+        let deletion = NewEvent {
+            id: Uuid::now_v7(),
+            resource_id: id,
+            kind: EventType::EndpointDeleted as i64,
+            version: 0,
+            time: time::now(),
+            actor: caller.id.clone(),
+            data: serde_json::to_string(&data)?,
+        };
+        self.db.retrying(|| self.db.retire_endpoint(&deletion)).await?;
+        self.feed.written.notify_one();
         self.clear_caches();
         self.end_lost_streams().await;
         let service = self.clone();

@@ -9,10 +9,10 @@ use scim_proto::{
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{access, directory::present::Presenter};
+use super::{access, directory::present::Presenter, health::record::Report};
 use crate::{
     failure::Result,
-    scim::{Document, Kind, access::Summary, health::Report, schema::Schemas},
+    scim::{Document, Kind, access::Summary, schema::Schemas},
     store::{endpoints::Labels, events::StoredEvent, record::Record},
 };
 
@@ -37,6 +37,9 @@ pub struct EventData<'a> {
     pub health: Option<Report>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub previous_health: Option<Report>,
+    /// In `endpoint.deleted`, which outlives the row that other events take these from.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub endpoint: Option<Labels>,
 }
 
 fn resource_kind(event_type: EventType) -> Kind {
@@ -49,6 +52,7 @@ fn resource_kind(event_type: EventType) -> Kind {
         | UserDeleted
         | UserAccessChanged
         | EndpointHealthChanged
+        | EndpointDeleted
         | Unspecified => Kind::User,
         GroupCreated | GroupUpdated | GroupDeleted | GroupMembersAdded | GroupMembersRemoved => Kind::Group,
     }
@@ -56,9 +60,20 @@ fn resource_kind(event_type: EventType) -> Kind {
 
 pub fn message(stored: StoredEvent, cursor: String, labels: Labels) -> Result<pb::Event> {
     let StoredEvent { endpoint_id, event, .. } = stored;
-    let EventData { resource, created, etag, previous, members, access, previous_access, health, previous_health } =
-        serde_json::from_str(&event.data)?;
-    let event_type = EventType::try_from(event.kind as i32).unwrap_or_default();
+    let EventData {
+        resource,
+        created,
+        etag,
+        previous,
+        members,
+        access,
+        previous_access,
+        health,
+        previous_health,
+        endpoint,
+    } = serde_json::from_str(&event.data)?;
+    let labels = endpoint.unwrap_or(labels);
+    let event_type = event.event_type();
     let kind = resource_kind(event_type);
     let answer =
         |summary| (event_type == EventType::UserAccessChanged).then(|| access::message(event.resource_id, summary));
@@ -84,7 +99,7 @@ pub fn message(stored: StoredEvent, cursor: String, labels: Labels) -> Result<pb
         endpoint_id: endpoint_id.into(),
         endpoint_name: labels.name,
         metadata: labels.metadata,
-        resource_type: if health.is_some() { ResourceType::Unspecified } else { kind.into() }.into(),
+        resource_type: if event_type.is_of_endpoint() { ResourceType::Unspecified } else { kind.into() }.into(),
         health: health.map(Into::into),
         previous_health: previous_health.map(Into::into),
         resource_id: event.resource_id.into(),

@@ -48,6 +48,7 @@ has_ids! {
     BulkResult { id }
     Event { resource_id, resource, members, access, previous_access, health, previous_health }
     Access { user_id, groups, grants }
+    ListAccessResponse { users }
     AccessGroup { id }
     Grant { path }
     RoleMapping { roles }
@@ -55,7 +56,9 @@ has_ids! {
     RolesPreview { examples }
     AffectedUser { user_id }
     Health { problems }
-    Problem { resource_id }
+    Problem { resource_id, people, removals }
+    ProblemPerson { id }
+    PendingRemoval { member_id, group_id }
     Person { id }
     NamedResource { id }
     RestoreResourcesResponse { resources, problems }

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::{
     Service,
-    auth::{Caller, OPERATOR, Scopes},
+    auth::{Caller, Scopes},
     input::is_endpoint_name,
 };
 use crate::{
@@ -75,9 +75,8 @@ impl Service {
         any_of: Scopes,
     ) -> Result<Arc<LoadedEndpoint>> {
         let loaded = self.endpoint_for(caller, reference, any_of).await?;
-        // Some providers are given the operator's own client. An operator client is an app or a person.
-        if caller.on_scim_route && (caller.endpoint.is_some() || caller.id == OPERATOR) {
-            self.observations.note_request(loaded.endpoint.id);
+        if caller.is_provider() && !caller.is_preliminary {
+            caller.usage.provisions.get_or_init(|| loaded.endpoint.id);
         }
         let is_operator_reading = caller.endpoint.is_none() && !caller.on_scim_route && any_of != Scopes::WRITE;
         if !loaded.endpoint.active && !is_operator_reading {

@@ -14,7 +14,7 @@ mod endpoints;
 mod event_format;
 mod feed;
 mod foreign_ids;
-mod health;
+pub mod health;
 mod input;
 mod logs;
 mod lookup;
@@ -31,7 +31,7 @@ use std::{
     time::Duration,
 };
 
-use scim_runtime::{ProcessSettings, lifecycle::Lifecycle};
+use scim_runtime::{ProcessSettings, lifecycle::Lifecycle, persistence::Persistence};
 use tokio::sync::watch;
 use uuid::Uuid;
 
@@ -42,13 +42,13 @@ use self::{
     cache::Cache,
     directory::{batched::Batchers, offsets::OffsetCache},
     feed::progress::Progress,
-    health::observations::Observations,
+    health::{monitor::Monitor, observations::Observations},
     lookup::LoadedEndpoint,
     webhooks::dispatch::Deliveries,
 };
 use crate::{
     scim::Limits,
-    settings::CoreSettings,
+    settings::{CoreOptions, CoreSettings},
     store::{Database, statistics::Analysed},
 };
 
@@ -61,6 +61,8 @@ pub struct Service {
     keys: Keys,
     /// By the hash of the token.
     callers: Cache<Caller>,
+    /// The same, with those whose token is no longer good.
+    former_callers: Cache<Caller>,
     /// By id and by name.
     endpoints: Cache<Arc<LoadedEndpoint>>,
     credential_labels: quick_cache::sync::Cache<Uuid, Option<String>>,
@@ -78,8 +80,11 @@ pub struct Service {
     log_growth: Mutex<HashMap<Uuid, usize>>,
     analysed: tokio::sync::Mutex<Analysed>,
     deliveries: Deliveries,
-    observations: Observations,
-    storing_observations: tokio::sync::Mutex<()>,
+    pub observations: Observations,
+    monitor: Monitor,
+    /// The refusals of direct calls that wait to be noted.
+    pub refusals: Persistence,
+    health_grace: Duration,
 }
 
 impl Service {
@@ -87,12 +92,14 @@ impl Service {
         db: Database,
         keys: Keys,
         settings: CoreSettings,
+        options: &CoreOptions,
         process: &ProcessSettings,
         lifecycle: Lifecycle,
     ) -> Self {
         let db = Arc::new(db);
         Self {
             callers: Cache::default(),
+            former_callers: Cache::default(),
             endpoints: Cache::default(),
             credential_labels: quick_cache::sync::Cache::new(10_000),
             admission: Admission::new(&settings),
@@ -108,7 +115,9 @@ impl Service {
             analysed: Default::default(),
             deliveries: Deliveries::default(),
             observations: Observations::default(),
-            storing_observations: Default::default(),
+            monitor: Monitor::default(),
+            refusals: Persistence::default(),
+            health_grace: options.health_grace,
             db,
             keys,
             limits: settings.limits(process.max_json_depth),
@@ -136,7 +145,7 @@ impl Service {
     }
 
     pub async fn close(&self) {
-        self.deliveries.finish().await;
+        tokio::join!(self.deliveries.finish(), self.refusals.finish());
         if *self.healthy.borrow()
             && let Err(error) = self.store_observations().await
         {

@@ -1,12 +1,13 @@
 //! What a call holds of its endpoint's shares. That outlives its handler, while the answer is encoded and sent.
 
 use std::{
-    sync::{Mutex, MutexGuard, PoisonError},
+    sync::{Mutex, MutexGuard, OnceLock, PoisonError},
     time::Duration,
 };
 
 use scim_runtime::{fair::Share, offload::Offload};
 use tokio::sync::OwnedSemaphorePermit;
+use uuid::Uuid;
 
 /// How long a call that was given up still counts. Its statement takes a moment to end, and its connection may have
 /// to be replaced, which is far more work than a call.
@@ -15,6 +16,8 @@ const AFTERMATH: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub struct Usage {
     pub offload: Offload,
+    /// The endpoint, if the call is a request of its provider. The gate notes how that went.
+    pub provisions: OnceLock<Uuid>,
     held: Mutex<Held>,
 }
 

@@ -9,8 +9,8 @@ impl Conn {
         Ok(self.column(sql!("SELECT time FROM outbox ORDER BY seq LIMIT 1").across_endpoints()).await?.pop())
     }
 
-    /// What the active webhooks have yet to deliver.
+    /// What the webhooks have yet to deliver, paused ones too.
     pub async fn undelivered(&self) -> Result<Pending> {
-        self.pending(sql!("w.active"), None).await
+        self.pending(sql!("TRUE"), None).await
     }
 }

@@ -123,6 +123,19 @@ impl Conn {
         Ok(query.one(self).await?.map(Into::into))
     }
 
+    /// A revoked credential or operator client, by its id or by the hash of its secret. Its scopes are not known.
+    pub async fn revoked_credential(&self, id: Option<Uuid>, secret_hash: &str) -> Result<Option<Credential>> {
+        use revoked_credential::{Column, Entity};
+        let is_meant = id.map_or(Column::SecretHash.eq(secret_hash), |id| Column::Id.eq(id));
+        let row = Entity::find().filter(is_meant).order_by_desc(Column::Id).one(self).await?;
+        Ok(row.map(|row| Credential {
+            id: row.id,
+            endpoint: row.endpoint_id,
+            label: row.label,
+            ..Credential::default()
+        }))
+    }
+
     /// Those of an endpoint, or the operator clients, newest first.
     pub async fn credentials(&self, endpoint: Option<Uuid>) -> Result<Vec<Credential>> {
         let Some(endpoint) = endpoint else {

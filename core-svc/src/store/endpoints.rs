@@ -11,6 +11,7 @@ use sea_orm::{
     ColumnTrait, EntityTrait, FromQueryResult, QueryFilter, QueryOrder, QuerySelect, Select,
     sea_query::OnConflict,
 };
+use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::{
@@ -104,7 +105,7 @@ fn parse_metadata(json: Option<String>) -> Result<Metadata> {
 }
 
 /// What an event says of its endpoint.
-#[derive(Default, Clone)]
+#[derive(Default, Clone, Serialize, Deserialize)]
 pub struct Labels {
     pub name: String,
     pub metadata: Metadata,
@@ -214,7 +215,7 @@ impl Tenant<'_> {
         );
         let mut stats: Stats = self.conn.rows(query).await?.pop().unwrap_or_default();
         if stats.last_request.is_none() {
-            stats.last_request = self.last_health_check().await?.and_then(|check| check.last_request_at);
+            stats.last_request = self.last_health_check().await?.and_then(|check| check.contact.last_request_at);
         }
         Ok(stats)
     }

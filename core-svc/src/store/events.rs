@@ -12,7 +12,7 @@ use super::{
 use crate::failure::Result;
 
 /// A page ends with the event that takes it past this size.
-pub const PAGE_BYTES: i64 = 1 << 20;
+const PAGE_BYTES: i64 = 1 << 20;
 
 #[derive(Debug, Clone, FromQueryResult)]
 pub struct NewEvent {
@@ -47,25 +47,52 @@ pub struct TypeSet(pub i64);
 
 impl TypeSet {
     pub const EVERY: Self = Self(!0);
+    /// What a reader gets unless it names types. They are the directory's own changes; the others follow from them.
+    pub const DEFAULT: Self = Self::of(&EventType::DEFAULTS);
+    pub const MEMBERS: Self = Self::of(&[EventType::GroupMembersAdded, EventType::GroupMembersRemoved]);
+    pub const LEAVERS: Self = Self::of(&[EventType::UserDeactivated, EventType::UserDeleted]);
+    /// The changes that take something away from somebody.
+    pub const REMOVALS: Self = Self::LEAVERS.or(Self::of(&[EventType::GroupMembersRemoved, EventType::GroupDeleted]));
 
-    pub fn of(types: impl IntoIterator<Item = EventType>) -> Self {
-        Self(types.into_iter().fold(0, |bits, kind| bits | 1 << kind as i64))
+    pub const fn of(mut types: &[EventType]) -> Self {
+        let mut bits = 0;
+        while let [first, rest @ ..] = types {
+            bits |= 1 << *first as i64;
+            types = rest;
+        }
+        Self(bits)
+    }
+
+    pub fn has(self, kind: EventType) -> bool {
+        self.overlaps(Self::of(&[kind]))
+    }
+
+    pub fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub const fn and(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    pub const fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub fn types(self) -> impl Iterator<Item = EventType> {
-        EventType::all().filter(move |kind| self.0 & 1 << *kind as i64 != 0)
+        EventType::all().filter(move |kind| self.has(*kind))
+    }
+}
+
+impl NewEvent {
+    pub fn event_type(&self) -> EventType {
+        EventType::try_from(self.kind as i32).unwrap_or_default()
     }
 }
 
 /// Holds if the type of the event `e` is in the set that `bits` gives.
 pub(super) fn has_type(bits: Sql) -> Sql {
     sql!("((? >> CAST(e.type AS INTEGER)) & 1) = 1", bits)
-}
-
-/// Holds if the event `e` is of a user or group. The others, of health, come although the directory is quiet, so they
-/// must neither move nor expire the cursor of a reader that does not take them.
-pub(super) fn is_of_directory() -> Sql {
-    sql!("e.type <> ?", Sql::literal(EventType::EndpointHealthChanged as usize))
 }
 
 /// Which of a feed's events are wanted, beyond their types.
@@ -97,13 +124,27 @@ impl EventQuery {
     }
 }
 
-/// An endpoint that has events in a range of positions.
+/// An endpoint that has events of one type in a range of positions.
 #[derive(FromQueryResult)]
 pub struct News {
     pub endpoint_id: Uuid,
-    /// The last of them, and the last that is not of health.
+    /// A number of `scim.v1.EventType`.
+    pub kind: i64,
+    /// The last of them.
     pub newest: i64,
-    pub of_directory: Option<i64>,
+}
+
+impl News {
+    pub fn is_among(&self, types: TypeSet) -> bool {
+        types.overlaps(TypeSet(1 << self.kind))
+    }
+}
+
+/// The next events of a feed after some position.
+#[derive(Default, FromQueryResult)]
+struct Rest {
+    events: i64,
+    last_default: Option<i64>,
 }
 
 impl Tenant<'_> {
@@ -131,24 +172,19 @@ fn in_feed(endpoint: Option<Uuid>) -> Sql {
 
 /// In each of these, an `endpoint` of `None` stands for the feed of all.
 impl Conn {
-    /// The last position that retention removed, events of health aside.
-    pub async fn last_pruned(&self, endpoint: Option<Uuid>) -> Result<i64> {
-        self.value(match endpoint {
-            Some(id) => sql!("SELECT events_pruned FROM endpoints WHERE id = ?", id),
-            None => sql!("SELECT pruned FROM sequencer WHERE id = 1"),
-        })
-        .await
-    }
-
-    /// The last position up to `head` that is kept, events of health aside, or 0.
-    pub async fn last_kept(&self, endpoint: Option<Uuid>, head: i64) -> Result<i64> {
+    /// Where a reader goes on who has had all that it wants up to `head`, the last of it at `position`. It passes over
+    /// the later types only if there are many, so the cursor of a quiet directory stays as it is.
+    pub async fn resting_position(&self, endpoint: Option<Uuid>, position: i64, head: i64) -> Result<i64> {
+        const MANY: i64 = 1000;
         let select = sql!(
-            "SELECT max(position) FROM events e WHERE ? AND position <= ? AND ?",
-            in_feed(endpoint),
-            head,
-            is_of_directory()
+            "SELECT count(*) AS events, max(CASE WHEN {is_default} THEN position END) AS last_default FROM (
+                 SELECT position, type FROM events WHERE {in_feed} AND position > {position} AND position <= {head}
+                 ORDER BY position LIMIT {many}
+             ) e";
+            is_default = has_type(Sql::bound(TypeSet::DEFAULT.0)), in_feed = in_feed(endpoint), position, head, many = MANY
         );
-        self.value(select.across_unless(endpoint)).await
+        let rest: Rest = self.rows(select.across_unless(endpoint)).await?.pop().unwrap_or_default();
+        Ok(if rest.events == MANY { head } else { rest.last_default.unwrap_or(position) })
     }
 
     /// No event after the position `head` is read.
@@ -159,7 +195,7 @@ impl Conn {
         };
         let Search { resource, member, about, since, until } = query.search;
         // The data of a member event holds no ids but its members'.
-        let member_events = TypeSet::of([EventType::GroupMembersAdded, EventType::GroupMembersRemoved]);
+        let member_events = TypeSet::MEMBERS;
         let types = query.types.0 & if member.is_some() { member_events.0 } else { TypeSet::EVERY.0 };
         let conditions = [
             Some(in_feed(query.endpoint)),
@@ -201,14 +237,20 @@ impl Conn {
     pub async fn news(&self, after: i64, through: i64) -> Result<Vec<News>> {
         // Without the limit, a planner would group all events by their index of endpoints.
         let select = sql!(
-            "SELECT endpoint_id, max(position) AS newest, max(CASE WHEN {is_of_directory} THEN position END) AS of_directory
+            "SELECT endpoint_id, type AS kind, max(position) AS newest
              FROM (SELECT endpoint_id, position, type FROM events WHERE position > {after} AND position <= {through}
                    ORDER BY position LIMIT {all}) e
-             GROUP BY endpoint_id";
-            is_of_directory = is_of_directory(), after, through, all = i64::MAX
+             GROUP BY endpoint_id, type";
+            after, through, all = i64::MAX
         );
         self.rows(select.across_endpoints()).await
     }
+}
+
+/// Whether a read that gave these events may have left some out for its limit or its size.
+pub fn is_full_page(events: &[StoredEvent], query: &EventQuery) -> bool {
+    let bytes: usize = events.iter().map(|stored| stored.event.data.len()).sum();
+    events.len() as i64 >= query.limit || bytes as i64 >= PAGE_BYTES
 }
 
 fn page_of_events(rows: Sql, order: Sql) -> Sql {

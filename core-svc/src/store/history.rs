@@ -1,10 +1,11 @@
 //! What lets a core tell that the database has been turned back, by a restore or a failover.
 //!
-//! Positions are then given out a second time. So the feed is divided into epochs with random marks, and a core starts
-//! a new one whenever that may have happened: when it first numbers events, and when its server has changed.
+//! Readers then hold cursors of events that are lost. So the feed is divided into epochs with random marks, and a core
+//! starts a new one whenever that may have happened: when it first numbers events, and when its server has changed.
 
 use std::{fs, path::PathBuf, sync::PoisonError};
 
+use scim_proto::time;
 use sea_orm::{ActiveValue::Set, EntityTrait, QueryOrder};
 
 pub use super::entity::epoch::Model as Epoch;
@@ -18,6 +19,12 @@ use crate::failure::Result;
 /// The first epoch's positions come after this one. The first release's cursors have no mark, and stay below it, so one
 /// that a restore has left ahead of the feed is never taken for a later position.
 pub const EPOCHS_START: i64 = 1_000_000_000_000;
+
+/// The position after which a new epoch begins. Events come far more slowly than microseconds, so the time is past any
+/// position that a lost history gave out, and a later event's cursor sorts after those too.
+pub(super) fn epoch_start(head: i64) -> i64 {
+    head.max(EPOCHS_START).max(time::now())
+}
 
 impl Conn {
     /// In their order.

@@ -1,16 +1,21 @@
 //! Deleting an endpoint: it is hidden at once, and its rows go in batches that stall nobody else.
 
+use scim_proto::v1::EventType;
 use sea_orm::{ActiveValue::Set, ColumnTrait, EntityTrait, QueryFilter};
 use uuid::Uuid;
 
 use super::{
     Conn, Database, Tenant,
     entity::{credential, endpoint, webhook},
+    events::NewEvent,
     sql::{Sql, sql},
 };
 use crate::failure::Result;
 
 const BATCH: i64 = 2000;
+/// The event `endpoint.deleted` outlives its endpoint.
+const IS_NOT_THE_DELETION: &str = "type <> 13";
+const _: () = assert!(EventType::EndpointDeleted as i32 == 13);
 
 /// The rows that no foreign key removes, each as a table, a condition, and the column that an index then orders them
 /// by. `resources` is first, since writers lock its rows first.
@@ -19,7 +24,7 @@ const ROWS: [[&str; 3]; 11] = [
     ["resources", "kind = 2", "id"],
     ["memberships", "member_id IS NOT NULL", "member_id"],
     ["emails", "TRUE", "address"],
-    ["events", "TRUE", "position"],
+    ["events", IS_NOT_THE_DELETION, "position"],
     ["skipped_events", "TRUE", "position"],
     ["request_logs", "TRUE", "newest"],
     ["announced_access", "TRUE", "user_id"],
@@ -52,18 +57,24 @@ impl Tenant<'_> {
         Ok(())
     }
 
-    fn delete_all(&self, table: &'static str) -> Sql {
-        sql!("DELETE FROM ? WHERE endpoint_id = ?", Sql::word(table), self.endpoint)
+    fn delete_all(&self, table: &'static str, condition: &'static str) -> Sql {
+        sql!("DELETE FROM ? WHERE endpoint_id = ? AND ?", Sql::word(table), self.endpoint, Sql::word(condition))
     }
 }
 
 impl Database {
-    /// Hides the endpoint, frees its name, and ends its credentials, its webhooks and its access events.
-    pub async fn retire_endpoint(&self, id: Uuid, now: i64) -> Result<()> {
+    /// Hides the endpoint, frees its name, and ends its credentials, its webhooks and its access events. `deletion` is its
+    /// `endpoint.deleted`, which is written only by the first to get here.
+    pub async fn retire_endpoint(&self, deletion: &NewEvent) -> Result<()> {
+        let (id, now) = (deletion.resource_id, deletion.time);
         let transaction = self.begin().await?;
         // This may wait for a batch, which the sequencer should not.
         transaction.tenant(id).end_tracker().await?;
         transaction.lock_sequencer().await?;
+        let note = sql!("INSERT INTO deleted_endpoints (id, deleted_at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now);
+        if transaction.run(note).await? == 0 {
+            return Ok(());
+        }
         let hidden = endpoint::ActiveModel {
             deleted: Set(true),
             name: Set(id.to_string()),
@@ -73,7 +84,8 @@ impl Database {
         transaction.tenant(id).set_endpoint(hidden).await?;
         credential::Entity::delete_many().filter(credential::Column::EndpointId.eq(id)).exec(&transaction).await?;
         webhook::Entity::delete_many().filter(webhook::Column::EndpointId.eq(id)).exec(&transaction).await?;
-        transaction.run(transaction.tenant(id).delete_all("webhook_queues")).await?;
+        transaction.end_queues(id).await?;
+        transaction.run(transaction.tenant(id).insert_events(vec![deletion.clone()])).await?;
         transaction.commit().await
     }
 
@@ -84,8 +96,11 @@ impl Database {
         transaction.lock_sequencer().await?;
         endpoint::Entity::delete_by_id(endpoint).exec(&transaction).await?;
         // On Citus, the outbox makes this wait for a batch of events that its worker has yet to commit.
-        for table in ["outbox"].into_iter().chain(ROWS.map(|[table, ..]| table)) {
-            transaction.run(transaction.tenant(endpoint).delete_all(table)).await?;
+        let rows = ROWS.map(|[table, condition, _]| [table, condition]);
+        for [table, condition] in
+            [["outbox", IS_NOT_THE_DELETION], ["pruned_events", IS_NOT_THE_DELETION]].into_iter().chain(rows)
+        {
+            transaction.run(transaction.tenant(endpoint).delete_all(table, condition)).await?;
         }
         transaction.commit().await
     }

@@ -1,13 +1,15 @@
 //! What a webhook's queues add up to.
 
+use scim_proto::v1::EventType;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::{
     Conn,
     dialect::Column,
-    events::has_type,
+    events::{TypeSet, has_type},
     queues::Queue,
+    retention::has_expired,
     sql::{Sql, sql},
     webhooks::Webhook,
 };
@@ -38,6 +40,8 @@ struct Behind {
     endpoint_id: Uuid,
     position: i64,
     types: i64,
+    /// Set if the endpoint is gone. Only its `endpoint.deleted` can then be waiting.
+    deleted_at: Option<i64>,
 }
 
 impl Conn {
@@ -59,19 +63,29 @@ impl Conn {
     /// Of the webhooks `w` that are `chosen`. All their queues are of `endpoint`, if that is given.
     pub(super) async fn pending(&self, chosen: Sql, endpoint: Option<Uuid>) -> Result<Pending> {
         let behind = sql!(
-            "SELECT q.endpoint_id, q.position, w.types FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id
-             WHERE q.position < q.newest AND ?",
+            "SELECT q.endpoint_id, q.position, w.types, (SELECT deleted_at FROM deleted_endpoints WHERE id = q.endpoint_id) AS deleted_at
+             FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id WHERE q.position < q.newest AND ?",
             chosen
         );
-        let behind: Vec<Behind> = self.rows(behind).await?;
+        let (of_deleted, of_living): (Vec<Behind>, _) =
+            self.rows(behind).await?.into_iter().partition(|queue: &Behind| queue.deleted_at.is_some());
+        let mut pending = self.pending_in(&of_living, endpoint).await?;
+        for queue in of_deleted.iter().filter(|queue| TypeSet(queue.types).has(EventType::EndpointDeleted)) {
+            pending.events += 1;
+            pending.since = pending.since.into_iter().chain(queue.deleted_at).min();
+        }
+        Ok(pending)
+    }
+
+    async fn pending_in(&self, behind: &[Behind], endpoint: Option<Uuid>) -> Result<Pending> {
         if behind.is_empty() {
             return Ok(Pending::default());
         }
         let dialect = self.dialect();
         let queues = dialect.table([
-            ("endpoint_id", Column::ids(&behind, |queue| queue.endpoint_id)),
-            ("position", Column::numbers(&behind, |queue| queue.position)),
-            ("types", Column::numbers(&behind, |queue| queue.types)),
+            ("endpoint_id", Column::ids(behind, |queue| queue.endpoint_id)),
+            ("position", Column::numbers(behind, |queue| queue.position)),
+            ("types", Column::numbers(behind, |queue| queue.types)),
         ]);
         let (queues, own) = match endpoint {
             Some(id) => (queues, Sql::bound(id)),
@@ -107,9 +121,10 @@ impl Conn {
     /// The endpoints of which retention has removed events that the webhook had not delivered.
     pub async fn expired_queues(&self, webhook: Uuid) -> Result<Vec<Uuid>> {
         self.column(sql!(
-            "SELECT endpoint_id FROM webhook_queues q WHERE webhook_id = ? AND position < newest
-             AND position < (SELECT events_pruned FROM endpoints WHERE id = q.endpoint_id) ORDER BY position LIMIT ?",
+            "SELECT q.endpoint_id FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id WHERE q.webhook_id = ? AND ?
+             ORDER BY q.position LIMIT ?",
             webhook,
+            has_expired(),
             MAX_EXPIRED_NAMED
         ))
         .await

@@ -5,9 +5,9 @@ use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::{
-    Conn, Database,
+    Conn,
     dialect::Column,
-    events::{News, TypeSet},
+    events::{News, TypeSet, has_type},
     sql::{Sql, sql},
 };
 use crate::failure::Result;
@@ -25,6 +25,9 @@ pub struct Trouble {
     /// How often the stuck event, sent alone, was answered 400 or 422.
     pub refusals: i64,
     pub failing_since: Option<i64>,
+    /// The most events for the next request: half of the batch that failed.
+    pub batch_limit: Option<i64>,
+    /// The event that failed, if it was sent alone.
     pub stuck_position: Option<i64>,
     pub last_error: Option<String>,
     pub last_status: Option<i64>,
@@ -55,13 +58,6 @@ pub struct Claim {
     pub mark: Option<i64>,
 }
 
-/// An endpoint, and its last event.
-#[derive(FromQueryResult)]
-struct FeedEnd {
-    id: Uuid,
-    newest: i64,
-}
-
 impl QueueKey {
     pub(super) fn condition(self) -> Sql {
         sql!("endpoint_id = ? AND webhook_id = ?", self.endpoint_id, self.webhook_id)
@@ -71,39 +67,78 @@ impl QueueKey {
 impl Trouble {
     /// The assignments of an `UPDATE`.
     pub(super) fn assignments(self) -> Sql {
-        let Self { failures, refusals, failing_since, stuck_position, last_error, last_status, last_answer, retry_at } =
-            self;
+        let Self {
+            failures,
+            refusals,
+            failing_since,
+            batch_limit,
+            stuck_position,
+            last_error,
+            last_status,
+            last_answer,
+            retry_at,
+        } = self;
         sql!(
-            "failures = {failures}, refusals = {refusals}, failing_since = {failing_since}, stuck_position = {stuck_position},
-             last_error = {last_error}, last_status = {last_status}, last_answer = {last_answer}, retry_at = {retry_at}";
-            failures, refusals, failing_since, stuck_position, last_error, last_status, last_answer, retry_at
+            "failures = {failures}, refusals = {refusals}, failing_since = {failing_since}, batch_limit = {batch_limit},
+             stuck_position = {stuck_position}, last_error = {last_error}, last_status = {last_status},
+             last_answer = {last_answer}, retry_at = {retry_at}";
+            failures, refusals, failing_since, batch_limit, stuck_position, last_error, last_status, last_answer, retry_at
         )
     }
 }
 
 impl Conn {
-    /// The write that tells the queues of the events since the position `after`, and makes those that are new. The
+    /// The write that tells the queues of the events since the position `after`, and makes those that are new. A queue
+    /// hears of its own types and of the default ones, and of a deleted endpoint only that it was deleted. The
     /// sequencer must be held.
     pub(super) fn note_in_queues(&self, after: i64, news: &[News]) -> Sql {
         let dialect = self.dialect();
         let table = dialect.table([
             ("endpoint_id", Column::ids(news, |news| news.endpoint_id)),
+            ("type", Column::numbers(news, |news| news.kind)),
             ("newest", Column::numbers(news, |news| news.newest)),
-            ("of_directory", Column::numbers(news, |news| news.of_directory.unwrap_or_default())),
         ]);
-        let covering = sql!("WHERE (w.endpoint_id = t.endpoint_id OR w.endpoint_id IS NULL) LIMIT ?", i64::MAX);
-        let health = TypeSet::of([EventType::EndpointHealthChanged]).0;
+        let covering = sql!("WHERE (w.endpoint_id = e.endpoint_id OR w.endpoint_id IS NULL) LIMIT ?", i64::MAX);
         sql!(
             "INSERT INTO webhook_queues (endpoint_id, webhook_id, position, newest)
-             SELECT t.endpoint_id, w.id, CASE WHEN w.start_position > {after} THEN w.start_position ELSE {after} END, {newest}
-             FROM {table} {webhooks}
-             WHERE {newest} > 0 AND NOT (SELECT deleted FROM endpoints WHERE id = t.endpoint_id)
+             SELECT e.endpoint_id, w.id, {start}, max(e.newest)
+             FROM (SELECT * FROM {table}) e {webhooks}
+             WHERE {is_heard} AND (e.type = {deletion} OR NOT (SELECT deleted FROM endpoints WHERE id = e.endpoint_id))
+             GROUP BY e.endpoint_id, w.id, w.start_position
              ON CONFLICT (endpoint_id, webhook_id) DO UPDATE SET newest = excluded.newest";
-            after,
-            newest = sql!("CASE WHEN (w.types & ?) = 0 THEN t.of_directory ELSE t.newest END", health),
+            start = dialect.greatest(sql!("w.start_position"), Sql::bound(after)),
             table,
-            webhooks = dialect.lateral("webhooks", "w", covering)
+            webhooks = dialect.lateral("webhooks", "w", covering),
+            is_heard = has_type(sql!("(w.types | ?)", TypeSet::DEFAULT.0)),
+            deletion = EventType::EndpointDeleted as i64,
         )
+    }
+
+    /// Drops what the queues of a deleted endpoint had waiting. Those that take its `endpoint.deleted` stay for that, with
+    /// any lease. The sequencer must be held.
+    pub(super) async fn end_queues(&self, endpoint: Uuid) -> Result<()> {
+        let deletion = TypeSet::of(&[EventType::EndpointDeleted]).0;
+        for write in [
+            sql!(
+                "DELETE FROM webhook_queues WHERE endpoint_id = ? AND (SELECT types & ? FROM webhooks WHERE id = webhook_id) = 0",
+                endpoint,
+                deletion
+            ),
+            sql!(
+                "UPDATE webhook_queues SET position = ?, ? WHERE endpoint_id = ?",
+                self.dialect().greatest(sql!("position"), sql!("newest")),
+                Trouble::default().assignments(),
+                endpoint
+            ),
+            sql!("DELETE FROM owed_removals WHERE endpoint_id = ?", endpoint),
+        ] {
+            self.run(write).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn is_deleted_endpoint(&self, id: Uuid) -> Result<bool> {
+        self.value(sql!("SELECT EXISTS (SELECT 1 FROM deleted_endpoints WHERE id = ?)", id)).await
     }
 
     /// The queues that have something to deliver and no lease or back-off, but for those of the `passed_over` webhooks.
@@ -164,42 +199,5 @@ impl Conn {
             lease
         );
         self.run(update).await.map(drop)
-    }
-}
-
-impl Database {
-    /// Has a webhook deliver an endpoint's events, or those of all, from after `position` or else from the oldest kept.
-    /// A delivery that is under way keeps its lease.
-    pub async fn move_queues(&self, webhook: Uuid, endpoint: Option<Uuid>, position: Option<i64>) -> Result<()> {
-        let transaction = self.begin().await?;
-        let head = transaction.lock_sequencer().await?.head;
-        let dialect = transaction.dialect();
-        let chosen = |column| endpoint.map_or(sql!("TRUE"), |id| sql!("? = ?", Sql::word(column), id));
-        let ends = sql!(
-            "SELECT id, COALESCE((SELECT max(position) FROM events WHERE endpoint_id = {own} AND position <= {head}), 0) AS newest
-             FROM {endpoints} a WHERE {chosen}";
-            own = endpoint.map_or(sql!("a.id"), Sql::bound), head, endpoints = dialect.every_endpoint(), chosen = chosen("id")
-        );
-        let ends: Vec<FeedEnd> = transaction.rows(ends.across_unless(endpoint)).await?;
-        let upsert = sql!(
-            "INSERT INTO webhook_queues (endpoint_id, webhook_id, position, newest)
-             SELECT e.id, w.id, {position}, t.newest FROM {ends} {endpoints} CROSS JOIN webhooks w WHERE w.id = {webhook}
-             ON CONFLICT (endpoint_id, webhook_id) DO UPDATE SET position = excluded.position, newest = excluded.newest, {no_trouble}";
-            position = position.map_or(sql!("e.events_pruned"), Sql::bound),
-            ends = dialect.table([("id", Column::ids(&ends, |end| end.id)), ("newest", Column::numbers(&ends, |end| end.newest))]),
-            endpoints = dialect.lateral("endpoints", "e", sql!("WHERE e.id = t.id AND NOT e.deleted LIMIT 1")),
-            webhook,
-            no_trouble = Trouble::default().assignments(),
-        );
-        transaction.run(upsert).await?;
-        // These will be sent again, in their order.
-        let unskip = sql!(
-            "DELETE FROM skipped_events WHERE webhook_id = ? AND position > ? AND ?",
-            webhook,
-            position.unwrap_or_default(),
-            chosen("endpoint_id")
-        );
-        transaction.run(unskip).await?;
-        transaction.commit().await
     }
 }

@@ -2,13 +2,14 @@
 
 use std::ops::RangeInclusive;
 
-use scim_proto::time;
+use scim_proto::{time, v1::EventType};
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::{
     Tenant,
     dialect::Dialect,
+    events::{TypeSet, has_type},
     sql::{Sql, sql},
 };
 use crate::{failure::Result, scim::Kind};
@@ -62,7 +63,7 @@ pub(super) fn is_active() -> Sql {
 
 /// Holds if the event `e`, a creation or a deletion, is of an active user.
 fn is_of_active_user(dialect: Dialect) -> Sql {
-    sql!("NOT (?)", dialect.contains(&sql!("e.data"), "\"active\":false"))
+    sql!("COALESCE(?, '') <> 'false'", dialect.nested_field(sql!("e.data"), "resource", "active"))
 }
 
 fn took_access(dialect: Dialect) -> Sql {
@@ -98,19 +99,33 @@ impl Tenant<'_> {
     }
 
     /// The users who lost their access in this time, and have not got it back.
-    pub async fn still_removed(&self, times: RangeInclusive<i64>) -> Result<Span> {
+    pub async fn still_removed(&self, times: &RangeInclusive<i64>) -> Result<Span> {
         let select = sql!(
-            "SELECT count(DISTINCT e.resource_id) AS count, min(e.time) AS first, max(e.time) AS last FROM events e
-             WHERE {in_time} AND {took_access} AND NOT COALESCE((
+            "SELECT count(DISTINCT e.resource_id) AS count, min(e.time) AS first, max(e.time) AS last FROM ?",
+            self.lasting_removals(times)
+        );
+        Ok(self.conn.rows(select).await?.pop().unwrap_or_default())
+    }
+
+    /// The first of those. One who was removed twice comes twice.
+    pub async fn first_removed(&self, times: &RangeInclusive<i64>, limit: usize) -> Result<Vec<Uuid>> {
+        let removals = self.lasting_removals(times);
+        self.conn
+            .column(sql!("SELECT e.resource_id FROM ? ORDER BY e.time, e.position LIMIT ?", removals, limit as i64))
+            .await
+    }
+
+    fn lasting_removals(&self, times: &RangeInclusive<i64>) -> Sql {
+        sql!(
+            "events e WHERE {in_time} AND {took_access} AND NOT COALESCE((
                  SELECT {is_active} FROM resources r WHERE r.endpoint_id = {endpoint} AND r.kind = {kind} AND r.id = e.resource_id
              ), FALSE)";
-            in_time = self.removals_within(&times),
+            in_time = self.removals_within(times),
             took_access = took_access(self.dialect()),
             is_active = is_active(),
             endpoint = self.endpoint,
             kind = Kind::User
-        );
-        Ok(self.conn.rows(select).await?.pop().unwrap_or_default())
+        )
     }
 
     /// The deletions of each minute that has any, newest first.
@@ -176,6 +191,25 @@ impl Tenant<'_> {
                 dialect.lateral("events", "e", tail)
             ))
             .await
+    }
+
+    /// Those of the keys that are groups, or whose deletion as groups the feed holds.
+    pub async fn ever_groups(&self, keys: &[Uuid]) -> Result<Vec<Uuid>> {
+        if keys.is_empty() {
+            return Ok(Vec::new());
+        }
+        let select = sql!(
+            "SELECT t.id FROM {keys} WHERE COALESCE(
+                 (SELECT r.kind = {group} FROM resources r WHERE r.endpoint_id = {endpoint} AND r.kind IN (1, 2) AND r.id = t.id LIMIT 1),
+                 (SELECT max(e.type) = {group_deleted} FROM events e
+                  WHERE e.endpoint_id = {endpoint} AND e.resource_id = t.id AND {is_deletion}))";
+            keys = self.dialect().ids(keys),
+            group = Kind::Group,
+            endpoint = self.endpoint,
+            group_deleted = EventType::GroupDeleted as i64,
+            is_deletion = has_type(Sql::bound(TypeSet::of(&[EventType::UserDeleted, EventType::GroupDeleted]).0)),
+        );
+        self.conn.column(select).await
     }
 
     fn removals_within(&self, times: &RangeInclusive<i64>) -> Sql {

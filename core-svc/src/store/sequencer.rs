@@ -14,7 +14,7 @@ use uuid::Uuid;
 use super::{
     Conn, Database,
     dialect::{Column, Lock},
-    history::EPOCHS_START,
+    history::epoch_start,
     sql::sql,
 };
 use crate::failure::Result;
@@ -89,7 +89,7 @@ impl Database {
         let starts_epoch = !batch.is_empty() && (head < seen || !self.has_epoch_on(&server));
         if starts_epoch {
             transaction.start_epoch(head).await?;
-            head = head.max(EPOCHS_START);
+            head = epoch_start(head.max(seen));
         }
         transaction.move_from_outbox(&batch, head).await?;
         transaction.commit().await?;
@@ -110,7 +110,7 @@ impl Conn {
         Ok(self.rows(query).await?.pop().unwrap_or_default())
     }
 
-    pub(super) async fn head(&self) -> Result<i64> {
+    pub async fn head(&self) -> Result<i64> {
         self.value(sql!("SELECT head FROM sequencer WHERE id = 1")).await
     }
 

@@ -176,4 +176,4 @@ macro_rules! bind {
     };
 }
 
-bind!(&str, String, Option<String>, i32, i64, Option<i64>, Uuid);
+bind!(bool, &str, String, Option<String>, i32, i64, Option<i64>, Uuid);

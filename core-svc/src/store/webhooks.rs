@@ -117,12 +117,17 @@ impl Database {
         transaction.lock_sequencer().await?;
         let Some(row) = Entity::find_by_id(id).lock_exclusive().one(&transaction).await? else { return Ok(None) };
         let mut webhook = Webhook::read(row)?;
+        let types_before = webhook.types;
         change(&mut webhook);
         webhook.revision += 1;
         Entity::update_many().set(webhook.clone().row()?).filter(Column::Id.eq(id)).exec(&transaction).await?;
         transaction
             .run(sql!("UPDATE webhook_queues SET retry_at = 0 WHERE webhook_id = ? AND retry_at > 0", id))
             .await?;
+        if webhook.types != types_before {
+            // What is waiting may hold removals of the new types.
+            transaction.run(sql!("UPDATE webhook_queues SET noted = 0 WHERE webhook_id = ? AND noted > 0", id)).await?;
+        }
         transaction.commit().await?;
         Ok(Some(webhook))
     }

@@ -13,6 +13,7 @@ pub mod listener;
 mod metric_help;
 pub mod offload;
 pub mod ops;
+pub mod persistence;
 pub mod renewal;
 pub mod retry_after;
 mod secret_files;

@@ -3,7 +3,11 @@
 use metrics::{describe_counter, describe_gauge, describe_histogram};
 
 pub fn describe() {
-    describe_counter!("scim_http_requests_total", "HTTP requests, by area, method and status.");
+    describe_counter!(
+        "scim_http_requests_total",
+        "HTTP requests, by area, method and status. A 503 that Okta got as a 429 is a 503."
+    );
+    describe_counter!("scim_refusals_lost_total", "Refused writes that health will never hear of.");
     describe_histogram!("scim_http_request_seconds", "The time to the head of an HTTP response.");
     describe_counter!("scim_grpc_calls_total", "gRPC calls, by RPC and code.");
     describe_histogram!("scim_grpc_call_seconds", "The time to the answer of a gRPC call.");
@@ -24,10 +28,10 @@ pub fn describe() {
     describe_counter!("scim_webhook_deliveries_total", "Webhook deliveries, by outcome.");
     describe_gauge!(
         "scim_webhook_backlog_events",
-        "Events that active webhooks have yet to deliver, up to 10,000 of each endpoint."
+        "Events that webhooks, paused ones too, have yet to deliver, up to 10,000 of each endpoint."
     );
     describe_gauge!(
         "scim_webhook_backlog_age_seconds",
-        "The age of the oldest event that an active webhook has yet to deliver."
+        "The age of the oldest event that a webhook has yet to deliver."
     );
 }

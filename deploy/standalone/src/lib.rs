@@ -12,7 +12,7 @@ use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
-use core_svc::CoreSettings;
+use core_svc::{CoreOptions, CoreSettings};
 use scim_gateway::GatewaySettings;
 use scim_runtime::ProcessSettings;
 
@@ -37,6 +37,8 @@ pub struct Arguments {
     #[command(flatten)]
     core: CoreSettings,
     #[command(flatten)]
+    options: CoreOptions,
+    #[command(flatten)]
     process: ProcessSettings,
 }
 
@@ -51,7 +53,7 @@ enum Mode {
 }
 
 pub fn main() -> ExitCode {
-    let Arguments { data_dir, json, mode, gateway, mut core, process } = scim_runtime::parse_arguments();
+    let Arguments { data_dir, json, mode, gateway, mut core, options, process } = scim_runtime::parse_arguments();
     // The demo's own requests would bury its greeting, and a command's calls its result.
     let levels = match mode {
         Some(Mode::Demo) => "scim_gateway::middleware=warn",
@@ -61,7 +63,7 @@ pub fn main() -> ExitCode {
     scim_runtime::run_logging("scimd", levels, async move {
         let folder = DataFolder::new(data_dir);
         match mode {
-            Some(Mode::Demo) => demo::serve(core, gateway, process).await,
+            Some(Mode::Demo) => demo::serve(core, &options, gateway, process).await,
             Some(Mode::Command(command)) => {
                 if !command.starts_a_database() {
                     folder.require_database(&core)?;
@@ -69,7 +71,7 @@ pub fn main() -> ExitCode {
                 folder.supply_database(&mut core)?;
                 command.run(core, &gateway, &process, json).await
             }
-            Some(Mode::Serve) | None => serve(&folder, core, gateway, process).await,
+            Some(Mode::Serve) | None => serve(&folder, core, &options, gateway, process).await,
         }
     })
 }
@@ -77,13 +79,14 @@ pub fn main() -> ExitCode {
 async fn serve(
     folder: &DataFolder,
     mut settings: CoreSettings,
+    options: &CoreOptions,
     gateway: GatewaySettings,
     process: ProcessSettings,
 ) -> Result<()> {
     folder.supply_database(&mut settings)?;
     let secret_file = folder.supply_secrets(&mut settings)?;
     let has_console = gateway.console;
-    let server = Server::open(settings.clone(), gateway, process).await?;
+    let server = Server::open(settings.clone(), options, gateway, process).await?;
     let origin = server.origin()?;
     welcome::greet(&origin, &server.grpc_url()?, has_console, &settings, secret_file.as_deref());
     if secret_file.is_some() && folder.is_new()? {

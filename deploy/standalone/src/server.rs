@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use anyhow::Result;
-use core_svc::{Core, CoreSettings, random_secret};
+use core_svc::{Core, CoreOptions, CoreSettings, random_secret};
 use scim_gateway::GatewaySettings;
 use scim_runtime::{ProcessSettings, lifecycle::Lifecycle, listener::Listener, ops};
 
@@ -29,10 +29,15 @@ pub fn origin(gateway: &GatewaySettings, address: impl Display) -> String {
 }
 
 impl Server {
-    pub async fn open(settings: CoreSettings, gateway: GatewaySettings, mut process: ProcessSettings) -> Result<Self> {
+    pub async fn open(
+        settings: CoreSettings,
+        options: &CoreOptions,
+        gateway: GatewaySettings,
+        mut process: ProcessSettings,
+    ) -> Result<Self> {
         data::fill(&mut process.log_token, || Ok(random_secret("scim_log_")))?;
         let lifecycle = Lifecycle::on_signal(process.drain_delay)?;
-        let core = Core::open(settings, &process, lifecycle.clone()).await?;
+        let core = Core::open_with(settings, options, &process, lifecycle.clone()).await?;
         let grpc = core.listen(&process).await?;
         let http = scim_gateway::listen(&gateway, &process).await?;
         ops::start(&process, core.readiness(), &lifecycle).await?;

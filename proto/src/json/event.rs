@@ -39,6 +39,11 @@ impl EventType {
         names.iter().map(number).collect()
     }
 
+    /// Whether it is about an endpoint as a whole, and not about a user or group.
+    pub fn is_of_endpoint(self) -> bool {
+        matches!(self, Self::EndpointHealthChanged | Self::EndpointDeleted)
+    }
+
     /// `group.members_added` for `EVENT_TYPE_GROUP_MEMBERS_ADDED`.
     pub fn name(self) -> String {
         self.as_str_name().trim_start_matches("EVENT_TYPE_").to_lowercase().replacen('_', ".", 1)
@@ -53,6 +58,7 @@ impl Event {
             (Some(Resource::Group(group)), _) => data.insert("resource".into(), json!(group)),
             (None, Some(access)) => data.insert("access".into(), access.summary_json()),
             (None, None) if let Some(health) = &self.health => data.insert("health".into(), health.to_json()),
+            (None, None) if self.r#type() == EventType::EndpointDeleted => None,
             (None, None) => data.insert("members".into(), json!(self.members)),
         };
         if let Some(previous) = &self.previous_access {
@@ -71,7 +77,7 @@ impl Event {
             "endpointId": self.endpoint_id,
             "endpointName": self.endpoint_name,
             "metadata": self.metadata,
-            "resourceType": if self.health.is_some() { "Endpoint" } else { self.resource_type().name() },
+            "resourceType": if self.r#type().is_of_endpoint() { "Endpoint" } else { self.resource_type().name() },
             "resourceId": self.resource_id,
             "version": self.version,
             "time": self.time.map(time::format),

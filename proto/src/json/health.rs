@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     time,
-    v1::{Health, HealthState, Problem, ProblemKind},
+    v1::{Health, HealthState, Problem, ProblemKind, UntoldWebhook},
 };
 
 impl HealthState {
@@ -46,13 +46,32 @@ impl Health {
 
 impl Problem {
     fn to_json(&self) -> Value {
-        let mut json =
-            json!({ "kind": self.kind().name(), "since": self.since.map(time::format), "detail": self.detail });
+        let people = self.people.iter().map(|person| json!({ "id": person.id, "userName": person.user_name }));
+        let mut json = json!({
+            "kind": self.kind().name(),
+            "since": self.since.map(time::format),
+            "summary": self.summary,
+            "detail": self.detail,
+            "people": Value::from_iter(people),
+        });
+        if !self.webhooks.is_empty() {
+            json["webhooks"] = self.webhooks.iter().map(UntoldWebhook::to_json).collect();
+        }
         if let Some(until) = self.until {
             json["until"] = time::format(until).into();
         }
         if let Some(id) = &self.resource_id {
             json["resourceId"] = id.as_str().into();
+        }
+        json
+    }
+}
+
+impl UntoldWebhook {
+    fn to_json(&self) -> Value {
+        let mut json = json!({ "id": self.id, "url": self.url, "ofEveryEndpoint": self.of_every_endpoint });
+        if let Some(cursor) = &self.replay_after {
+            json["replayAfter"] = cursor.as_str().into();
         }
         json
     }

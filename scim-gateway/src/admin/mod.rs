@@ -101,6 +101,8 @@ fn table() -> Table {
         ("/endpoints/{id}/Users/{rid}/preview", Query::Any, post(preview::user)),
         ("/endpoints/{id}/Groups/{rid}/preview", Query::Any, post(preview::group)),
         ("/endpoints/{id}/access", Query::Only(access::PARAMETERS), get(access::get)),
+        ("/endpoints/{id}/access/users", Query::Only(access::LIST_PARAMETERS), get(access::list)),
+        ("/endpoints/{id}/access/announce", NO_QUERY, post(access::announce)),
         ("/endpoints/{id}/roles", NO_QUERY, get(roles::get).put(roles::put)),
         ("/endpoints/{id}/roles/preview", NO_QUERY, post(roles::preview)),
         ("/clients", NO_QUERY, get(clients::list).post(clients::create)),

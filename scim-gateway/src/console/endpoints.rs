@@ -42,7 +42,7 @@ pub async fn list(session: Session) -> Page {
             html! {
                 a.strong href=(url) { (endpoint.display_name.as_ref().unwrap_or(&endpoint.name)) }
                 small { (endpoint.name) " · " (providers::of(endpoint.preset()).name) }
-                @for problem in &health.problems { p.finding { (health::sentence(&url, problem, session.may_manage)) } }
+                @for problem in &health.problems { p.finding { (health::line(&url, problem)) } }
             },
             health::badge(health.state()),
             cell(number(stats.total_users)),

@@ -3,6 +3,7 @@
 
 mod access;
 mod activity;
+mod announce;
 mod chart;
 mod clients;
 pub mod credentials;
@@ -52,7 +53,8 @@ pub fn routes() -> Router<Shared> {
         .route("/resources/{item}", get(resource::show))
         .route("/activity", get(activity::show))
         .route("/restore", get(restore::preview).post(restore::run))
-        .route("/health/{item}/dismiss", post(health::dismiss))
+        .merge(health::routes())
+        .route("/announce", post(announce::one_user))
         .route("/roles", get(roles::show).post(roles::edit))
         .route("/preview", get(preview::form).post(preview::run))
         .route("/flags", get(flags::show).post(flags::save))

@@ -11,7 +11,7 @@ use scim_proto::{
 use serde_json::{Value, json};
 
 use super::{
-    access, diff,
+    access, announce, diff,
     document::Page,
     health, history,
     lookup::{Found, asked_kind, find},
@@ -129,7 +129,10 @@ async fn deliveries(visit: &Visit) -> Result<Markup> {
     Ok(card(
         "Has your app been told?",
         "",
-        widgets::table(["Webhook", "Last change"], deliveries.iter().map(row), none),
+        html! {
+            (widgets::table(["Webhook", "Last change"], deliveries.iter().map(row), none))
+            @if deliveries.iter().any(|delivery| delivery.state() == DeliveryState::Skipped) { (announce::user_button(visit)) }
+        },
     ))
 }
 

@@ -18,7 +18,7 @@ use scim_runtime::{
     offload::Offload,
     telemetry,
 };
-use tonic::body::Body;
+use tonic::{body::Body, metadata::MetadataValue};
 use tower::{Service, ServiceExt, util::BoxCloneSyncService};
 
 const MAX_AUTHORIZATION_BYTES: usize = 4096;
@@ -157,6 +157,13 @@ impl Client {
         })
     }
 
+    /// An endpoint's flags and limits, on the way to the work that a request is for.
+    pub(crate) async fn look_up_endpoint(&self, endpoint_id: String) -> tonic::Result<pb::DescribeEndpointResponse> {
+        let mut request = tonic::Request::new(pb::DescribeEndpointRequest { endpoint_id, include_schemas: false });
+        request.metadata_mut().insert(metadata::PRELIMINARY, MetadataValue::from_static("true"));
+        Ok(self.directory().describe_endpoint(request).await?.into_inner())
+    }
+
     /// The switch of the request that this client serves. A large answer throws it.
     pub(crate) fn offload(&self) -> &Offload {
         &self.0.offload
@@ -201,7 +208,7 @@ impl Service<Request<Body>> for Client {
             headers.insert(metadata::REQUEST_ID, id.clone());
         }
         if shared.on_scim_route {
-            headers.insert(metadata::SCIM_ROUTE, HeaderValue::from_static("true"));
+            headers.insert(metadata::SCIM_ROUTE, HeaderValue::from_static(metadata::REPORTS_REFUSALS));
         }
         telemetry::pass_trace(headers);
         // A call that held room while it waited for the core could keep the core's own answers from being taken.

@@ -2,6 +2,7 @@
 //! an administrator noticed.
 
 use axum::{
+    Extension,
     extract::Request,
     middleware::Next,
     response::{IntoResponse, Response},
@@ -12,6 +13,10 @@ use crate::problem::Problem;
 
 /// Okta gives up after ten attempts, so each should come late enough for a failover to end.
 const RETRY_AFTER_SECONDS: u32 = 30;
+
+/// In the extensions of a response whose status was changed for Okta. The metrics count this one.
+#[derive(Clone, Copy)]
+pub struct RealStatus(pub StatusCode);
 
 pub async fn ask_to_retry(request: Request, next: Next) -> Response {
     // Its SCIM client calls itself "Okta SCIM Client 1.0.0".
@@ -24,7 +29,7 @@ pub async fn ask_to_retry(request: Request, next: Next) -> Response {
     {
         problem.status = StatusCode::TOO_MANY_REQUESTS;
         problem.error.retry_after = Some(RETRY_AFTER_SECONDS);
-        return problem.into_response();
+        return (Extension(RealStatus(StatusCode::SERVICE_UNAVAILABLE)), problem).into_response();
     }
     response
 }

@@ -13,6 +13,8 @@ use scim_runtime::telemetry::{self, TRACE};
 use tower_http::trace::{HttpMakeClassifier, TraceLayer};
 use tracing::{Instrument, Span, field::Empty};
 
+use super::okta::RealStatus;
+
 type MakeSpan = fn(&Request) -> Span;
 type OnResponse = fn(&Response, Duration, &Span);
 
@@ -33,7 +35,7 @@ pub async fn log_and_count(request: Request, next: Next) -> Response {
         let micros = elapsed.as_micros() as u64;
         span.in_scope(|| tracing::info!(method, area, status = status.as_u16(), micros, "request"));
     }
-    let status = status.as_str().to_owned();
+    let status = response.extensions().get().map_or(status, |RealStatus(real)| *real).as_str().to_owned();
     metrics::counter!("scim_http_requests_total", "area" => area, "method" => method, "status" => status).increment(1);
     metrics::histogram!("scim_http_request_seconds", "area" => area, "method" => method).record(elapsed);
     response

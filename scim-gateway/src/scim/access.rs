@@ -6,7 +6,6 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use http::StatusCode;
-use scim_proto::v1 as pb;
 
 use crate::{middleware::caller, problem::Problem};
 
@@ -21,10 +20,8 @@ pub async fn refuse_strangers_first(request: Request, next: Next) -> Response {
     if !is_refusal || core_was_asked {
         return response;
     }
-    let endpoint_id = sent.base.endpoint.clone();
-    let request = pb::DescribeEndpointRequest { endpoint_id, include_schemas: false };
     // Boxing keeps this rare call out of the state of every request.
-    match Box::pin(core.directory().describe_endpoint(request)).await {
+    match Box::pin(core.look_up_endpoint(sent.base.endpoint.clone())).await {
         Ok(_) => response,
         Err(status) => Problem::from(status).into_response(),
     }

@@ -1,5 +1,7 @@
 //! The BulkRequest and BulkResponse messages (RFC 7644 section 3.7).
 
+use std::collections::HashMap;
+
 use axum::response::Response;
 use http::StatusCode;
 use scim_proto::{
@@ -14,6 +16,7 @@ use crate::{
     media::{Object, scim_response},
     params::Params,
     problem::{Problem, Result},
+    refusals::BulkOutcomes,
     url_path,
 };
 
@@ -36,14 +39,20 @@ pub async fn run(mut call: Call) -> Result<Response> {
     let (echoes, operations): (Vec<_>, Vec<_>) = sent.into_iter().map(read_operation).unzip();
     let fail_on_errors = Params::default().with_json(body).number("failOnErrors")?.unwrap_or_default();
     let request = pb::BulkRequest { endpoint_id: call.endpoint.clone(), operations, fail_on_errors };
-    let mut results = Vec::new();
+    let (mut results, mut refusals) = (Vec::new(), HashMap::new());
     for result in call.exchange.core.directory().bulk(request).await?.into_inner().results {
+        refusals
+            .insert(result.index as usize, result.error.clone().map(|error| pb::Refusal::from(&Error::from(error))));
         if let Some(echo) = echoes.get(result.index as usize) {
             results.push(write_result(&call, echo, result));
         }
     }
     let body = json!({ "schemas": ["urn:ietf:params:scim:api:messages:2.0:BulkResponse"], "Operations": results });
-    Ok(scim_response(StatusCode::OK, body.to_string()))
+    let mut response = scim_response(StatusCode::OK, body.to_string());
+    if refusals.values().any(Option::is_some) {
+        response.extensions_mut().insert(BulkOutcomes(refusals.into()));
+    }
+    Ok(response)
 }
 
 fn write_result(call: &Call, echo: &Echo, result: pb::BulkResult) -> Object {

@@ -45,8 +45,7 @@ impl FromRequest<Shared> for Call {
 impl Call {
     /// The endpoint's flags and limits.
     pub async fn describe_endpoint(&self) -> Result<pb::DescribeEndpointResponse> {
-        let request = pb::DescribeEndpointRequest { endpoint_id: self.endpoint.clone(), include_schemas: false };
-        Ok(self.exchange.core.directory().describe_endpoint(request).await?.into_inner())
+        Ok(self.exchange.core.look_up_endpoint(self.endpoint.clone()).await?)
     }
 
     /// A large body is read only from a caller who has access.

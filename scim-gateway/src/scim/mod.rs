@@ -24,6 +24,7 @@ use crate::{
     exchange::Exchange,
     middleware::okta,
     problem::Problem,
+    refusals,
     request_log::{self, RequestLog},
     state::Shared,
     url_path::BASES,
@@ -54,7 +55,7 @@ fn table() -> Vec<(&'static str, MethodRouter<Shared>)> {
     ]
 }
 
-pub fn routes(log: Option<RequestLog>) -> Router<Shared> {
+pub fn routes(gateway: &Shared, log: Option<RequestLog>) -> Router<Shared> {
     let mut routes = Router::new();
     // Nesting would do the same, but rewrite each request's URI on the way.
     for base in BASES {
@@ -62,7 +63,7 @@ pub fn routes(log: Option<RequestLog>) -> Router<Shared> {
             routes = routes.route(&format!("{base}{path}"), methods);
         }
     }
-    let access = from_fn(access::refuse_strangers_first);
+    let access = (from_fn_with_state(gateway.clone(), refusals::report), from_fn(access::refuse_strangers_first));
     match log {
         Some(log) => {
             // The whole gateway has Okta's layer too. Here it lets the log show what Okta was told.

@@ -4,6 +4,7 @@ mod filters;
 mod generate;
 mod laws;
 mod paths;
+mod removals;
 mod shapes;
 
 use std::sync::{Arc, LazyLock};

@@ -1,9 +1,12 @@
 //! May this person in, and as what? The answer is worked out from the directory each time that it is asked.
 
+mod announce;
 mod batch;
+mod list;
 mod preview;
 pub mod reader;
 mod roles;
+mod subjects;
 pub mod tracker;
 
 use std::collections::HashMap;
@@ -16,6 +19,7 @@ use uuid::Uuid;
 
 use super::{
     Service,
+    admission::Permit,
     auth::{Caller, Scopes},
 };
 use crate::{
@@ -87,10 +91,7 @@ fn answer(person: &Person, nesting: &Nesting, mapping: &Mapping, request: &pb::G
 impl Service {
     pub async fn get_access(&self, caller: &Caller, mut request: pb::GetAccessRequest) -> Result<pb::Access> {
         let endpoint = self.open_endpoint_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
-        let _permit = match caller.endpoint {
-            Some(_) => self.admission.admit(endpoint, &caller.usage).await?,
-            None => self.admission.admit_sign_in(endpoint, &caller.usage).await?,
-        };
+        let _permit = self.admit_question(caller, endpoint).await?;
         let (key, value) = key_of(request.user.take())?;
         let mut matches = self.access.find(endpoint, key, value.clone()).await?;
         if key == UserKey::Email {
@@ -103,6 +104,13 @@ impl Service {
         };
         let stored = self.access.mapping_since(endpoint, matches.mapping_revision).await?;
         self.with_ids(endpoint, answer(person, &matches.nesting, &stored.mapping, &request)).await
+    }
+
+    async fn admit_question(&self, caller: &Caller, endpoint: Uuid) -> Result<Permit> {
+        Ok(match caller.endpoint {
+            Some(_) => self.admission.admit(endpoint, &caller.usage).await?,
+            None => self.admission.admit_sign_in(endpoint, &caller.usage).await?,
+        })
     }
 
     /// The answer for each of the users, in their order.

@@ -8,6 +8,7 @@ use std::{
 use scim_proto::{error::Error, etag, time, v1 as pb};
 use uuid::Uuid;
 
+use super::tracker::hold_tracker;
 use crate::{
     failure::Result,
     scim::{
@@ -169,7 +170,7 @@ impl Service {
             return Ok(old.message());
         }
         let new = StoredMapping { mapping, revision: Uuid::new_v4(), updated_at: time::now() };
-        tenant.start_tracker().await?;
+        hold_tracker(&transaction, endpoint).await?;
         tenant.put_mapping(&new).await?;
         let scans = scans_between(&old.mapping, &new.mapping).into_iter();
         let scans = Vec::from_iter(scans.map(|id| Subject { id, actor: caller.id.clone() }));

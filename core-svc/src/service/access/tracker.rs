@@ -10,47 +10,82 @@ use scim_proto::time;
 use tokio::sync::Semaphore;
 use uuid::Uuid;
 
-use super::batch::Remaining;
-use crate::{failure::Result, service::Service};
+use super::batch::{Lane, Remaining};
+use crate::{
+    failure::Result,
+    service::{Service, auth::SYSTEM},
+    store::{
+        Conn,
+        access::scans::{EVERYONE, Subject},
+        events::{News, TypeSet},
+    },
+};
 
-/// How many batches a replica works on at once. Endpoints take turns at these.
+/// How many batches of each lane a replica works on at once. Endpoints take turns at these.
 const MAX_BATCHES: usize = 2;
 /// The rest after catching up. Under load a batch then serves many writes, and costs each little.
 const REST: Duration = Duration::from_millis(100);
 
+type Job = (Uuid, Lane);
+
 pub struct Trackers {
-    /// The endpoints whose tracker runs here, and whether it was woken since its last batch began.
-    running: Mutex<HashMap<Uuid, bool>>,
+    /// What runs here, and whether it was woken since its last batch began.
+    running: Mutex<HashMap<Job, bool>>,
     turns: Semaphore,
+    leavers_turns: Semaphore,
 }
 
 impl Default for Trackers {
     fn default() -> Self {
-        Self { running: Mutex::default(), turns: Semaphore::new(MAX_BATCHES) }
+        Self {
+            running: Mutex::default(),
+            turns: Semaphore::new(MAX_BATCHES),
+            leavers_turns: Semaphore::new(MAX_BATCHES),
+        }
     }
 }
 
 impl Trackers {
-    fn running(&self) -> MutexGuard<'_, HashMap<Uuid, bool>> {
+    fn running(&self) -> MutexGuard<'_, HashMap<Job, bool>> {
         self.running.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Says whether the tracker was woken. If not, it no longer counts as running.
-    fn goes_on(&self, endpoint: Uuid) -> bool {
+    /// Says whether the job was woken. If not, it no longer counts as running.
+    fn goes_on(&self, job: Job) -> bool {
         let mut running = self.running();
-        if running.remove(&endpoint) != Some(true) {
+        if running.remove(&job) != Some(true) {
             return false;
         }
-        running.insert(endpoint, false);
+        running.insert(job, false);
         true
+    }
+}
+
+/// Locks the endpoint's tracker until the transaction ends. If there is none it makes one, which first checks everyone.
+pub(super) async fn hold_tracker(transaction: &Conn, endpoint: Uuid) -> Result<()> {
+    let tenant = transaction.tenant(endpoint);
+    if tenant.lock_tracker().await?.is_some() {
+        return Ok(());
+    }
+    if tenant.start_tracker(transaction.all_tracked_from().await?).await? {
+        tenant.request_scans(&[Subject { id: EVERYONE, actor: SYSTEM.to_owned() }], time::now()).await
+    } else {
+        tenant.lock_tracker().await.map(drop)
     }
 }
 
 impl Service {
     /// Says that the endpoint's tracker may have work.
     pub(in crate::service) fn wake_tracker(self: &Arc<Self>, endpoint: Uuid) {
-        if self.trackers.running().insert(endpoint, true).is_none() {
-            self.lifecycle.spawn(self.clone().run_tracker(endpoint));
+        self.wake_lane(endpoint, Lane::Everything);
+    }
+
+    pub(in crate::service) fn wake_trackers_for(self: &Arc<Self>, news: &[News]) {
+        for news in news {
+            self.wake_lane(
+                news.endpoint_id,
+                if news.is_among(TypeSet::LEAVERS) { Lane::Leavers } else { Lane::Everything },
+            );
         }
     }
 
@@ -64,20 +99,44 @@ impl Service {
         Ok(())
     }
 
-    async fn run_tracker(self: Arc<Self>, endpoint: Uuid) {
-        while self.trackers.goes_on(endpoint) {
-            if let Err(error) = self.catch_up(endpoint).await {
+    pub(in crate::service) async fn start_missing_trackers(self: Arc<Self>) -> Result<()> {
+        for endpoint in self.db.reader().untracked_endpoints().await? {
+            // A deleted endpoint has none either, until it is purged.
+            if self.db.reader().endpoint(&endpoint.to_string()).await?.is_some() {
+                let transaction = self.db.begin().await?;
+                hold_tracker(&transaction, endpoint).await?;
+                transaction.commit().await?;
+                self.wake_lane(endpoint, Lane::Leavers);
+            }
+        }
+        Ok(())
+    }
+
+    fn wake_lane(self: &Arc<Self>, endpoint: Uuid, lane: Lane) {
+        if self.trackers.running().insert((endpoint, lane), true).is_none() {
+            self.lifecycle.spawn(self.clone().run_lane(endpoint, lane));
+        }
+    }
+
+    async fn run_lane(self: Arc<Self>, endpoint: Uuid, lane: Lane) {
+        while self.trackers.goes_on((endpoint, lane)) {
+            if let Err(error) = self.catch_up(endpoint, lane).await {
                 tracing::warn!(%error, %endpoint, "working out changes of access failed, and will be taken up again");
+            }
+            if lane == Lane::Leavers {
+                // The other lane may have found the tracker held meanwhile, and left its work to the holder.
+                self.wake_tracker(endpoint);
             }
             tokio::time::sleep(REST).await;
         }
     }
 
-    async fn catch_up(&self, endpoint: Uuid) -> Result<()> {
+    async fn catch_up(&self, endpoint: Uuid, lane: Lane) -> Result<()> {
+        let turns = if lane == Lane::Leavers { &self.trackers.leavers_turns } else { &self.trackers.turns };
         loop {
-            let turn = (self.trackers.turns.acquire().await, self.admission.connection_for("access").await);
+            let turn = (turns.acquire().await, self.admission.connection_for("access").await);
             let start = Instant::now();
-            if self.db.retrying(|| self.run_batch(endpoint)).await? == Remaining::Nothing {
+            if self.db.retrying(|| self.run_batch(endpoint, lane)).await? == Remaining::Nothing {
                 return Ok(());
             }
             drop(turn);

@@ -32,7 +32,11 @@ impl Service {
 
     async fn check_assertion(&self, credential: &Credential, trusted: &Federation, text: &str) -> Result<(), Refusal> {
         let claims = self.signed_claims(credential, &trusted.jwks_url, &Assertion::read(text)?).await?;
-        check_claims(&claims, trusted)?;
+        check_claims(&claims, trusted).inspect_err(|refusal| {
+            if claims["sub"] == *trusted.subject {
+                self.observations.note_refused_assertion(credential, &refusal.reason);
+            }
+        })?;
         if credential.expires_at.is_some_and(|end| end <= time::now()) {
             self.observations.note_refused_token(Sent::Credential(credential.id));
             return Err(refusal("The assertion was good, but this credential has expired."));

@@ -82,8 +82,17 @@ impl Keys {
     }
 
     pub fn verify(&self, token: &str) -> Option<Claims> {
+        self.claims(token, |validation| validation.leeway = 0)
+    }
+
+    /// The claims of a token that we signed, also after it has expired.
+    pub fn verify_at_any_age(&self, token: &str) -> Option<Claims> {
+        self.claims(token, |validation| validation.validate_exp = false)
+    }
+
+    fn claims(&self, token: &str, adjust: impl FnOnce(&mut Validation)) -> Option<Claims> {
         let mut validation = Validation::new(Algorithm::HS256);
-        validation.leeway = 0;
+        adjust(&mut validation);
         self.accepted().find_map(|key| jsonwebtoken::decode(token, &key.checking, &validation).ok()).map(|it| it.claims)
     }
 

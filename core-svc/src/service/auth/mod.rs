@@ -3,6 +3,7 @@
 mod assertion;
 mod cursors;
 mod federation;
+mod former;
 pub mod issuer_keys;
 pub mod keys;
 pub mod secrets;
@@ -21,6 +22,8 @@ use crate::{
 };
 
 pub const OPERATOR: &str = "operator";
+/// Who an event says has acted, where no caller has.
+pub const SYSTEM: &str = "scimd";
 /// What a set-up session's token has in place of scopes.
 pub const SETUP_SCOPE: &str = "setup";
 
@@ -87,6 +90,8 @@ pub struct Caller {
     revocable_token: Option<Uuid>,
     /// Whether the present call came in on a SCIM route.
     pub on_scim_route: bool,
+    /// Whether it only prepares the work of that request.
+    pub is_preliminary: bool,
     /// What the present call holds. The gate gives each call its own.
     pub usage: Arc<Usage>,
 }
@@ -100,6 +105,7 @@ impl Caller {
             expires_at: i64::MAX,
             revocable_token: None,
             on_scim_route: false,
+            is_preliminary: false,
             usage: Arc::default(),
         }
     }
@@ -110,6 +116,12 @@ impl Caller {
 
     pub fn is_setting_up(&self) -> bool {
         self.scopes.overlaps(Scopes::SETUP)
+    }
+
+    /// Some providers are given the operator's own client. An operator client is an app or a person, and so is whoever
+    /// may only read.
+    pub fn is_provider(&self) -> bool {
+        self.on_scim_route && self.scopes.overlaps(Scopes::WRITE) && (self.endpoint.is_some() || self.id == OPERATOR)
     }
 
     pub fn has_expired(&self) -> bool {
@@ -230,6 +242,7 @@ impl Service {
             id: credential.id.to_string(),
             endpoint: credential.endpoint,
             on_scim_route: false,
+            is_preliminary: false,
             scopes,
             expires_at,
             revocable_token: None,

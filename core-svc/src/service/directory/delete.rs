@@ -5,15 +5,16 @@ use scim_proto::{time, v1::EventType};
 use super::{changes::Revision, get::not_found};
 use crate::{
     failure::Result,
-    scim::{Kind, keys::key, removal::Removal, version::Conditions},
+    scim::{Kind, keys::key, version::Conditions},
     service::call::Call,
     store::resources::Lock,
 };
 
 impl Call<'_> {
     pub async fn delete(&self, kind: Kind, id: &str, conditions: &Conditions) -> Result<()> {
-        let outcome = self.service.db.retrying(|| self.delete_once(kind, id, conditions)).await;
-        outcome.inspect_err(|failure| self.note_refusal(kind, id, failure, || Some(Removal::by_delete(kind))))
+        self.service.db.retrying(|| self.delete_once(kind, id, conditions)).await?;
+        self.note_write(key(kind, id));
+        Ok(())
     }
 
     async fn delete_once(&self, kind: Kind, sent_id: &str, conditions: &Conditions) -> Result<()> {

@@ -20,7 +20,6 @@ use crate::{
         Document, Kind, document,
         keys::key,
         patch::{Edit, Operation},
-        removal::Removal,
         version::Conditions,
     },
     service::call::Call,
@@ -82,12 +81,11 @@ impl Outcome {
 
 impl Call<'_> {
     pub async fn update(&self, update: &Update<'_>) -> Result<Outcome> {
-        let removal = || match update.change {
-            _ if update.dry_run => None,
-            Change::Replace(body) => Removal::by_put(update.kind, body),
-            Change::Patch(operations) => Removal::by_patch(update.kind, operations),
-        };
-        self.try_update(update).await.inspect_err(|failure| self.note_refusal(update.kind, update.id, failure, removal))
+        let outcome = self.try_update(update).await?;
+        if !update.dry_run {
+            self.note_write(outcome.after.id);
+        }
+        Ok(outcome)
     }
 
     async fn try_update(&self, update: &Update<'_>) -> Result<Outcome> {

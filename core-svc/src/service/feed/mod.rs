@@ -23,19 +23,14 @@ use super::{
 use crate::{
     failure::Result,
     scim::{Kind, keys::key},
-    store::events::{Direction, EventQuery, PAGE_BYTES, Search, StoredEvent, TypeSet},
+    store::events::{Direction, EventQuery, Search, StoredEvent, TypeSet, is_full_page},
 };
 
 /// Making messages of more events than this could hold up other requests.
 const MANY_EVENTS: usize = 200;
 
-pub(super) struct Event {
-    pub position: i64,
-    pub message: pb::Event,
-}
-
 pub(super) struct EventPage {
-    pub events: Vec<Event>,
+    pub events: Vec<StoredEvent>,
     /// The position to go on from.
     pub last: i64,
     /// Whether the history holds no more that the query asks for.
@@ -45,11 +40,11 @@ pub(super) struct EventPage {
 /// The types that a request names, or the default ones.
 pub(super) fn type_set(numbers: &[i32]) -> Result<TypeSet> {
     if numbers.is_empty() {
-        return Ok(TypeSet::of(EventType::DEFAULTS));
+        return Ok(TypeSet::DEFAULT);
     }
     let known = |number: &i32| EventType::all().find(|kind| *kind as i32 == *number);
     let types: Option<Vec<_>> = numbers.iter().map(known).collect();
-    Ok(TypeSet::of(types.ok_or_else(|| Error::invalid_value("types holds a number that is no event type."))?))
+    Ok(TypeSet::of(&types.ok_or_else(|| Error::invalid_value("types holds a number that is no event type."))?))
 }
 
 fn lost_history() -> Error {
@@ -79,20 +74,21 @@ impl Service {
             self.admission.admit_heavy(endpoint.unwrap_or_default(), &caller.usage).await?;
         }
         let history = self.advance_feed().await?;
+        let types = type_set(&request.types)?;
         let query = EventQuery {
             endpoint,
-            types: type_set(&request.types)?,
+            types,
             search,
             from: if request.newest_first && ["", "now"].contains(&request.after.as_str()) {
                 history.head + 1
             } else {
-                self.position(&history, endpoint, &request.after).await?
+                self.position(&history, endpoint, types, &request.after).await?
             },
             direction: if request.newest_first { Direction::NewestFirst } else { Direction::OldestFirst },
             limit: page_limit(request.limit, 100),
         };
         let page = self.read_events(&history, &query).await?;
-        let events = page.events.into_iter().map(|event| event.message).collect();
+        let events = self.messages(&history, page.events).await?;
         Ok(pb::ListEventsResponse { events, next_cursor: history.cursor(page.last.min(history.head)).to_string() })
     }
 
@@ -116,12 +112,18 @@ impl Service {
         Ok(Some(self.open_endpoint_for(caller, reference, scopes).await?.endpoint.id))
     }
 
-    /// The position that `after` stands for.
-    pub(super) async fn position(&self, history: &History, endpoint: Option<Uuid>, after: &str) -> Result<i64> {
+    /// The position that `after` stands for, to a reader of these types.
+    pub(super) async fn position(
+        &self,
+        history: &History,
+        endpoint: Option<Uuid>,
+        types: TypeSet,
+        after: &str,
+    ) -> Result<i64> {
         if after == "now" {
             return Ok(history.head);
         }
-        let pruned = self.db.reader().last_pruned(endpoint).await?;
+        let pruned = self.db.reader().last_pruned(endpoint, types).await?;
         match Cursor::parse(after) {
             None if after.is_empty() => Ok(pruned),
             Some(cursor) if history.holds(cursor) && cursor.position >= pruned => Ok(cursor.position),
@@ -133,23 +135,22 @@ impl Service {
 
     pub(super) async fn read_events(&self, history: &History, query: &EventQuery) -> Result<EventPage> {
         let stored = self.db.reader().events(query, history.head).await?;
-        let bytes: usize = stored.iter().map(|event| event.event.data.len()).sum();
-        let is_last = (stored.len() as i64) < query.limit && (bytes as i64) < PAGE_BYTES;
+        let is_last = !is_full_page(&stored, query);
         let mut last = stored.last().map_or(query.from, |event| event.position);
         if query.direction == Direction::OldestFirst {
-            // A cursor that stayed before the events of other types would expire with them.
+            // A cursor that stayed before the events of other types would have them read again and again.
             if is_last && query.search == Search::default() {
-                last = last.max(self.db.reader().last_kept(query.endpoint, history.head).await?);
+                last = self.db.reader().resting_position(query.endpoint, last, history.head).await?;
             }
             // This comes after the reads, so that a removal during them is noticed too.
-            if query.from < self.db.reader().last_pruned(query.endpoint).await? {
+            if query.from < self.db.reader().last_pruned(query.endpoint, query.types).await? {
                 return Err(past_retention().into());
             }
         }
-        Ok(EventPage { events: self.messages(history, stored).await?, last, is_last })
+        Ok(EventPage { events: stored, last, is_last })
     }
 
-    pub(super) async fn messages(&self, history: &History, stored: Vec<StoredEvent>) -> Result<Vec<Event>> {
+    pub(super) async fn messages(&self, history: &History, stored: Vec<StoredEvent>) -> Result<Vec<pb::Event>> {
         if stored.is_empty() {
             return Ok(Vec::new());
         }
@@ -163,12 +164,11 @@ impl Service {
             let labels = labels.get(&stored.endpoint_id).cloned().unwrap_or_default();
             let credential_label = actors.get(&stored.event.actor).cloned();
             let message = event_format::message(stored, history.cursor(position).to_string(), labels)?;
-            Ok(Event { position, message: pb::Event { credential_label, ..message } })
+            Ok(pb::Event { credential_label, ..message })
         };
         let mut events: Vec<_> =
             compute(stored.len() > MANY_EVENTS, || stored.into_iter().map(event).collect::<Result<_>>())?;
-        let messages = events.iter_mut().map(|event| &mut event.message);
-        self.put_ids_in_events(endpoint_of_each.into_iter().zip(messages).collect()).await?;
+        self.put_ids_in_events(endpoint_of_each.into_iter().zip(&mut events).collect()).await?;
         Ok(events)
     }
 }

@@ -149,11 +149,8 @@ impl Service {
         if head > announced {
             self.deliveries.wake();
             let news = self.db.reader().news(announced, head).await?;
-            let endpoints = Vec::from_iter(news.iter().map(|news| news.endpoint_id));
-            self.feed.wake(endpoints.iter().copied().map(Some).chain([None]));
-            for endpoint in self.db.reader().having_trackers(endpoints).await? {
-                self.wake_tracker(endpoint);
-            }
+            self.feed.wake(news.iter().map(|news| Some(news.endpoint_id)).chain([None]));
+            self.wake_trackers_for(&news);
             self.feed.announced.store(head, Relaxed);
             rest = REST_PER_EVENT.saturating_mul((head - announced).try_into().unwrap_or(u32::MAX)).min(POLL);
             tokio::time::sleep(rest).await;

@@ -25,7 +25,10 @@ struct Watcher {
     types: TypeSet,
     cursor: Cursor,
     news: watch::Receiver<()>,
-    ready: VecDeque<pb::Event>,
+    ready: VecDeque<pb::WatchEventsResponse>,
+    wants_checkpoints: bool,
+    /// The position of the last event or checkpoint that was made ready.
+    last_shown: Option<i64>,
     _permit: OwnedSemaphorePermit,
 }
 
@@ -35,15 +38,18 @@ impl Service {
         caller: &Caller,
         authorization: String,
         request: pb::WatchEventsRequest,
-    ) -> Result<impl Stream<Item = Result<pb::Event>> + use<>> {
+    ) -> Result<impl Stream<Item = Result<pb::WatchEventsResponse>> + use<>> {
         let endpoint = self.feed_for(caller, &request.endpoint_id).await?;
         let permit = self.admission.admit_watcher(endpoint.unwrap_or_default())?;
         let history = self.advance_feed().await?;
         let mut news = self.feed.subscribe(endpoint);
         news.mark_changed();
+        let types = type_set(&request.types)?;
         let watcher = Watcher {
-            types: type_set(&request.types)?,
-            cursor: history.cursor(self.position(&history, endpoint, &request.after).await?),
+            types,
+            cursor: history.cursor(self.position(&history, endpoint, types, &request.after).await?),
+            wants_checkpoints: request.checkpoints,
+            last_shown: None,
             ready: VecDeque::new(),
             service: self,
             authorization,
@@ -56,7 +62,7 @@ impl Service {
 }
 
 impl Watcher {
-    async fn next(&mut self) -> Result<pb::Event> {
+    async fn next(&mut self) -> Result<pb::WatchEventsResponse> {
         let service = self.service.clone();
         loop {
             let revision = service.feed.access_revision();
@@ -65,8 +71,8 @@ impl Watcher {
             if !service.is_ready() {
                 return Err(Error::unavailable("This replica is going away. Reconnect with your last cursor.").into());
             }
-            if let Some(event) = self.ready.pop_front() {
-                return Ok(event);
+            if let Some(response) = self.ready.pop_front() {
+                return Ok(response);
             }
             while service.is_ready() && !caller.has_expired() && service.feed.access_revision() == revision {
                 if tokio::time::timeout(RECHECK, self.news.changed()).await.is_ok() {
@@ -88,7 +94,14 @@ impl Watcher {
             self.news.mark_changed();
         }
         self.cursor = history.cursor(page.last);
-        self.ready = page.events.into_iter().map(|event| event.message).collect();
+        self.last_shown = page.events.last().map(|event| event.position).or(self.last_shown);
+        let events = self.service.messages(&history, page.events).await?.into_iter();
+        self.ready = events.map(|event| pb::WatchEventsResponse { event: Some(event), ..Default::default() }).collect();
+        if self.wants_checkpoints && page.is_last && self.last_shown < Some(history.head) {
+            self.cursor = history.end();
+            self.last_shown = Some(history.head);
+            self.ready.push_back(pb::WatchEventsResponse { checkpoint: self.cursor.to_string(), ..Default::default() });
+        }
         Ok(())
     }
 }

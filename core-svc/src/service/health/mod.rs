@@ -1,8 +1,11 @@
 //! Whether an endpoint needs attention, and why.
 
-mod monitor;
+mod facts;
+pub mod monitor;
 pub mod observations;
-mod problems;
+pub mod record;
+pub mod refusals;
+mod rules;
 
 use scim_proto::{
     error::Error,
@@ -11,24 +14,33 @@ use scim_proto::{
 };
 use uuid::Uuid;
 
-use self::problems::Examination;
-pub use self::problems::{DEFAULT_MASS_REMOVAL_PERCENT, DEFAULT_MASS_REMOVAL_USERS};
-use super::{Service, auth::Caller, event_format::EventData, lookup::no_endpoint};
+use self::{
+    record::{Occurrence, Record, Report},
+    rules::{Verdict, judge},
+};
+use super::{
+    Service,
+    auth::{Caller, SYSTEM},
+    event_format::EventData,
+    lookup::no_endpoint,
+};
 use crate::{
     failure::Result,
-    scim::health::{Record, Report, bits},
     store::{
         endpoint_list::Listed,
         endpoints::Endpoint,
         events::NewEvent,
-        health::checks::{Check, LastCheck},
+        health::checks::{Check, Contact, DUE_NOW, LastCheck},
     },
 };
 
-/// Who a health event says has acted.
-const ACTOR: &str = "scimd";
+pub const DEFAULT_MASS_REMOVAL_USERS: i64 = 25;
+pub const DEFAULT_MASS_REMOVAL_PERCENT: i64 = 20;
 /// How often a check starts again because another replica's came between.
 const ATTEMPTS: usize = 5;
+
+/// What a check found, with the occurrences behind its problems.
+type Checked = (Report, Vec<Occurrence>);
 
 fn read_record(json: Option<&str>) -> Result<Record> {
     Ok(json.map(serde_json::from_str).transpose()?.unwrap_or_default())
@@ -44,7 +56,7 @@ impl Service {
     pub async fn get_health(&self, caller: &Caller, request: pb::GetHealthRequest) -> Result<pb::Health> {
         let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
         let _permit = self.admission.admit(endpoint, &caller.usage).await?;
-        let report = self.check_health_now(endpoint).await?;
+        let (report, _) = self.check_health_now(endpoint).await?;
         let active_users = Some(self.db.reader().tenant(endpoint).count_active_users().await?);
         self.with_ids(endpoint, pb::Health { active_users, ..report.into() }).await
     }
@@ -55,20 +67,20 @@ impl Service {
         if kind == ProblemKind::Unspecified {
             return Err(Error::invalid_value("kind must be a kind of problem.").into());
         }
-        let shown = self.check_health_now(endpoint).await?.problems;
+        let overdue = time::now().saturating_sub(self.grace());
+        let (_, shown) = self.check_health_now(endpoint).await?;
+        let tenant = self.db.idempotent_writer().tenant(endpoint);
         if kind == ProblemKind::RemovalRefused {
-            self.db.idempotent_writer().tenant(endpoint).forget_refused_removals().await?;
+            tenant.dismiss_refused_removals(overdue).await?;
+            tenant.dismiss_unread_writes(overdue).await?;
+        } else if kind == ProblemKind::AppNotTold {
+            tenant.dismiss_owed(overdue).await?;
         }
-        let dismiss = |record: &mut Record, _| match kind {
-            ProblemKind::AuthenticationFailing => record.dead_credential = None,
-            ProblemKind::MassRemoval => {
-                if let Some(dismissed) = record.mass_removal.take() {
-                    record.removals_settled_at = dismissed.until;
-                }
-            }
-            _ => record.dismissed.extend(shown.iter().filter(|problem| problem.kind == kind as i32).cloned()),
-        };
-        self.check_health(endpoint, dismiss).await.map(drop)
+        self.check_health(endpoint, |record, _| record.dismiss(kind, &shown)).await.map(drop)
+    }
+
+    fn grace(&self) -> i64 {
+        self.health_grace.as_micros().try_into().unwrap_or(i64::MAX)
     }
 
     /// After a change to an endpoint or its credentials. That change stands even if this fails.
@@ -79,15 +91,15 @@ impl Service {
     }
 
     /// A check that sees all that this replica has answered so far.
-    async fn check_health_now(&self, endpoint: Uuid) -> Result<Report> {
+    async fn check_health_now(&self, endpoint: Uuid) -> Result<Checked> {
         self.store_observations().await?;
         self.advance_feed().await?;
         Ok(self.check_health(endpoint, |_, _| ()).await?.ok_or_else(|| no_endpoint(&endpoint.to_string()))?)
     }
 
     /// Works the health out, stores it, and announces it if it is news. `None` if the endpoint is gone. `change` gets
-    /// the stored record first, with the time of the last request. No lock is held while the facts are read.
-    async fn check_health(&self, id: Uuid, change: impl Fn(&mut Record, Option<i64>)) -> Result<Option<Report>> {
+    /// the stored record first, with the times of the last requests. No lock is held while the facts are read.
+    async fn check_health(&self, id: Uuid, change: impl Fn(&mut Record, Contact)) -> Result<Option<Checked>> {
         for _ in 0..ATTEMPTS {
             let Some(endpoint) = self.db.reader().endpoint(&id.to_string()).await? else { return Ok(None) };
             let Some(last) = self.db.reader().tenant(id).last_health_check().await? else {
@@ -95,25 +107,20 @@ impl Service {
                 continue;
             };
             let mut record = read_record(last.record.as_deref())?;
-            change(&mut record, last.last_request_at);
-            if let Some(report) = self.check_once(&endpoint, &last, record).await? {
-                return Ok(Some(report));
+            change(&mut record, last.contact);
+            if let Some(checked) = self.check_once(&endpoint, &last, record).await? {
+                return Ok(Some(checked));
             }
         }
         Err(Error::unavailable("The endpoint's health keeps changing. Try again shortly.").into())
     }
 
     /// `None` if another check was stored meanwhile.
-    async fn check_once(&self, endpoint: &Endpoint, last: &LastCheck, record: Record) -> Result<Option<Report>> {
-        let LastCheck { last_request_at, .. } = *last;
+    async fn check_once(&self, endpoint: &Endpoint, last: &LastCheck, record: Record) -> Result<Option<Checked>> {
         let now = time::now();
-        let mut examination = Examination { service: self, endpoint, last_request_at, now, record, due_at: i64::MAX };
-        let mut problems = examination.problems().await?;
-        let Examination { mut record, due_at, .. } = examination;
-        let found = bits(&problems);
-        record.dismissed.retain(|dismissed| problems.iter().any(|problem| problem.is_same_occurrence(dismissed)));
-        problems.retain(|problem| !record.dismissed.iter().any(|dismissed| problem.is_same_occurrence(dismissed)));
-        let report = Report::new(endpoint.active, last_request_at, problems);
+        let facts = self.gather_facts(endpoint, last.contact, &record, now).await?;
+        let Verdict { problems, shown, found, due_at, mut record } = judge(&facts, record, now, self.grace());
+        let report = Report::new(endpoint.active, last.contact.last_request_at, problems);
 
         let before = record.announced.replace(report.clone()).unwrap_or_else(|| Report::new(true, None, Vec::new()));
         let mut event = None;
@@ -125,13 +132,13 @@ impl Service {
                 kind: EventType::EndpointHealthChanged as i64,
                 version: last.revision + 1,
                 time: now,
-                actor: ACTOR.to_owned(),
+                actor: SYSTEM.to_owned(),
                 data: serde_json::to_string(&data)?,
             });
         }
-        let check = Check { record: serde_json::to_string(&record)?, shown: bits(&report.problems), found, due_at };
-        if last.record.as_ref() == Some(&check.record) && [0, due_at].contains(&last.due_at) {
-            return Ok(Some(report));
+        let check = Check { record: serde_json::to_string(&record)?, shown: report.kinds(), found, due_at };
+        if last.record.as_ref() == Some(&check.record) && (last.due_at == DUE_NOW || last.due_at == due_at) {
+            return Ok(Some((report, shown)));
         }
         let is_news = event.is_some();
         let transaction = self.db.begin().await?;
@@ -140,6 +147,6 @@ impl Service {
         if is_news {
             self.feed.written.notify_one();
         }
-        Ok(is_stored.then_some(report))
+        Ok(is_stored.then_some((report, shown)))
     }
 }

@@ -1,27 +1,32 @@
 //! The background work that keeps each endpoint's stored health current. Only endpoints with news are checked.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{BTreeSet, HashMap, HashSet},
+    sync::Arc,
+};
 
 use scim_proto::{
-    time::{self, HOUR, MINUTE},
+    time::{self, MINUTE},
     v1::{HealthState, ProblemKind},
 };
+use tokio::sync::Mutex;
 use uuid::Uuid;
 
-use super::observations::{Observed, Refused, Sent};
-use crate::{
-    failure::Result,
-    scim::{
-        health::{DeadCredentialUse, Record, bit},
-        removal::Removal,
-    },
-    service::{Service, foreign_ids::UntypedIds},
-    store::health::checks::DeadCredential,
+use super::{
+    observations::{Observed, Sent},
+    record::RefusedCredential,
 };
+use crate::{failure::Result, scim::health::bit, service::Service, store::health::webhooks::FailingWebhook};
 
 const CHECKS_AT_ONCE: i64 = 200;
-/// How many of the people that one refused request was about are followed.
-const PEOPLE_PER_REFUSAL: usize = 1000;
+
+#[derive(Default)]
+pub struct Monitor {
+    /// Whoever stores observations second must find stored what the first has taken.
+    storing: Mutex<()>,
+    /// As this replica last saw them.
+    failing_webhooks: Mutex<HashSet<FailingWebhook>>,
+}
 
 impl Service {
     pub(in crate::service) async fn monitor_health(self: Arc<Self>) -> Result<()> {
@@ -41,9 +46,16 @@ impl Service {
 
     /// Makes those endpoints due whose webhooks have started or stopped failing.
     pub(in crate::service) async fn watch_webhook_health(self: Arc<Self>) -> Result<()> {
-        let failing: HashSet<_> = self.db.reader().endpoints_with_failing_webhooks().await?.into_iter().collect();
-        let known = self.db.reader().endpoints_found_with(ProblemKind::WebhookFailing).await?.into_iter().collect();
-        self.db.idempotent_writer().make_health_due(failing.symmetric_difference(&known).copied().collect()).await
+        let mut before = self.monitor.failing_webhooks.lock().await;
+        let failing: HashSet<_> = self.db.reader().failing_webhooks().await?.into_iter().collect();
+        let endpoints: HashSet<_> = failing.iter().map(|webhook| webhook.endpoint_id).collect();
+        // A check may have seen a failure that began and ended between two looks from here.
+        let found = self.db.reader().endpoints_found_with(ProblemKind::WebhookFailing).await?.into_iter().collect();
+        let changed = failing.symmetric_difference(&before).map(|webhook| &webhook.endpoint_id);
+        let due = BTreeSet::from_iter(changed.chain(endpoints.symmetric_difference(&found)).copied());
+        self.db.idempotent_writer().make_health_due(due.into_iter().collect()).await?;
+        *before = failing;
+        Ok(())
     }
 
     pub(in crate::service) async fn measure_health(self: Arc<Self>) -> Result<()> {
@@ -63,20 +75,43 @@ impl Service {
     }
 
     pub(in crate::service) async fn store_observations(&self) -> Result<()> {
-        // Whoever comes second must find stored what the first has taken.
-        let _storing = self.storing_observations.lock().await;
-        let Observed { requests, tokens, removals, .. } = self.observations.take();
+        let _storing = self.monitor.storing.lock().await;
+        let Observed { requests, failures, tokens, assertions, writes } = self.observations.take();
         if !requests.is_empty() {
             self.db.idempotent_writer().note_requests(&requests).await?;
         }
-        for refused in removals {
-            let endpoint = refused.endpoint;
-            if let Err(error) = self.store_refused_removal(refused).await {
-                tracing::warn!(%error, %endpoint, "cannot note a refused removal");
+        self.end_unread_writes(&writes).await?;
+        for (endpoint, failed) in failures {
+            self.check_health(endpoint, |record, _| record.failed_requests.add(&failed)).await?;
+        }
+        for (endpoint, used) in self.dead_credentials_among(&tokens).await?.into_iter().chain(assertions) {
+            self.check_health(endpoint, |record, contact| {
+                record.note_refused_credential(used.clone(), contact.last_request_at)
+            })
+            .await?;
+        }
+        Ok(())
+    }
+
+    async fn end_unread_writes(&self, writes: &HashMap<(Uuid, Uuid), i64>) -> Result<()> {
+        if writes.is_empty() {
+            return Ok(());
+        }
+        let endpoints = BTreeSet::from_iter(writes.keys().map(|(endpoint, _)| *endpoint));
+        let writer = self.db.idempotent_writer();
+        for unread in self.db.reader().unread_writes(endpoints.into_iter().collect()).await? {
+            if let Some(time) = writes.get(&(unread.endpoint_id, unread.resource_id)) {
+                writer.tenant(unread.endpoint_id).forget_unread_write(unread.resource_id, *time).await?;
+                writer.make_health_due(vec![unread.endpoint_id]).await?;
             }
         }
+        Ok(())
+    }
+
+    /// Those of the refused tokens that were an endpoint's own, each with that endpoint.
+    async fn dead_credentials_among(&self, tokens: &HashMap<Sent, i64>) -> Result<Vec<(Uuid, RefusedCredential)>> {
         if tokens.is_empty() {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let (mut ids, mut hashes) = (Vec::new(), Vec::new());
         for sent in tokens.keys() {
@@ -85,55 +120,15 @@ impl Service {
                 Sent::Hash(hash) => hashes.push(hash.clone()),
             }
         }
-        for dead in self.db.reader().dead_credentials(&ids, hashes, time::now()).await? {
-            let names = [Sent::Credential(dead.id), Sent::Hash(dead.secret_hash.clone().unwrap_or_default())];
-            let time = names.iter().filter_map(|sent| tokens.get(sent)).max().copied().unwrap_or_default();
-            self.check_health(dead.endpoint_id, |record, last_request_at| {
-                note_use(record, &dead, time, last_request_at)
-            })
-            .await?;
-        }
-        Ok(())
+        let dead = self.db.reader().dead_credentials(&ids, hashes, time::now()).await?.into_iter().map(|dead| {
+            let names = [Sent::Credential(dead.id), Sent::Hash(dead.secret_hash.unwrap_or_default())];
+            let last = names.iter().filter_map(|sent| tokens.get(sent)).max().copied().unwrap_or_default();
+            let was_revoked = dead.expires_at.is_none();
+            (
+                dead.endpoint_id,
+                RefusedCredential { last, label: dead.label, was_revoked, ..RefusedCredential::default() },
+            )
+        });
+        Ok(dead.collect())
     }
-
-    async fn store_refused_removal(&self, Refused { endpoint, target, removal, reason, time }: Refused) -> Result<()> {
-        let reader = self.db.reader().tenant(endpoint);
-        let settled = async |keys: Vec<Uuid>| -> Result<Vec<Uuid>> {
-            let untyped = UntypedIds::among(reader, keys.clone()).await?;
-            Ok(keys.into_iter().map(|key| untyped.settle(key)).collect())
-        };
-        let (group, people) = match removal {
-            Removal::User => (Uuid::nil(), HashSet::from([target])),
-            Removal::Members(keys) => (target, reader.members_among(target, &settled(keys).await?).await?),
-            Removal::AllMembersBut(keys) => {
-                let mut members = reader.all_members(target).await?;
-                for kept in settled(keys).await? {
-                    members.remove(&kept);
-                }
-                (target, members)
-            }
-        };
-        if people.is_empty() {
-            return Ok(());
-        }
-        let writer = self.db.idempotent_writer();
-        writer
-            .tenant(endpoint)
-            .note_refused_removals(group, people.into_iter().take(PEOPLE_PER_REFUSAL).collect(), time, &reason)
-            .await?;
-        writer.make_health_due(vec![endpoint]).await
-    }
-}
-
-fn note_use(record: &mut Record, dead: &DeadCredential, time: i64, last_request_at: Option<i64>) {
-    let earlier = record.dead_credential.take();
-    let had_ended = |earlier: &DeadCredentialUse| last_request_at > Some(earlier.last);
-    let goes_on = earlier.filter(|earlier| !had_ended(earlier) || time < earlier.last + HOUR);
-    record.dead_credential = Some(DeadCredentialUse {
-        since: goes_on.as_ref().map_or(time, |earlier| earlier.since),
-        last: time,
-        label: dead.label.clone(),
-        was_revoked: dead.expires_at.is_none(),
-        recurs: goes_on.is_some_and(|earlier| earlier.recurs || had_ended(&earlier)),
-    });
 }

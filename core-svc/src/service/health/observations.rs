@@ -1,4 +1,5 @@
 //! What requests show of an endpoint's health. They leave it in memory, and the monitor stores it a moment later.
+//! A refused removal must outlive its process, and so takes another way: see `refusals`.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -8,24 +9,27 @@ use std::{
 use scim_proto::time;
 use uuid::Uuid;
 
-use crate::scim::removal::Removal;
+use super::record::{FailedRequest, FailedRequests, RefusedCredential};
+use crate::store::{credentials::Credential, health::checks::Contact};
 
-/// Strangers can make as many bad tokens as they like, and providers as many refusals.
+/// Strangers can make as many bad tokens as they like.
 const MAX_REFUSED_TOKENS: usize = 5000;
-const MAX_REFUSED_KEYS: usize = 1_000_000;
-const MAX_REFUSED_REMOVALS: usize = 1000;
+/// These pile up only while the monitor cannot run.
+const MAX_WRITES: usize = 200_000;
 
 #[derive(Default)]
 pub struct Observations(Mutex<Observed>);
 
 #[derive(Default)]
 pub struct Observed {
-    /// The time of each endpoint's last good request.
-    pub requests: BTreeMap<Uuid, i64>,
+    pub requests: BTreeMap<Uuid, Contact>,
+    pub failures: HashMap<Uuid, FailedRequests>,
     /// When each was last refused.
     pub tokens: HashMap<Sent, i64>,
-    pub removals: Vec<Refused>,
-    keys_held: usize,
+    /// By endpoint, the last assertion of a trusted subject that was refused.
+    pub assertions: HashMap<Uuid, RefusedCredential>,
+    /// By endpoint and resource, the time of the last good write.
+    pub writes: HashMap<(Uuid, Uuid), i64>,
 }
 
 /// What a refused token or secret is known by. It may be a stranger's.
@@ -36,13 +40,12 @@ pub enum Sent {
     Credential(Uuid),
 }
 
-pub struct Refused {
-    pub endpoint: Uuid,
-    /// The user or group in the request's URL.
-    pub target: Uuid,
-    pub removal: Removal,
-    pub reason: String,
-    pub time: i64,
+/// How a provider's request went, if it was not refused.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Served {
+    Successfully,
+    /// With a missing resource or a conflict, which a provider meets in the usual course of its work.
+    WithSetback,
 }
 
 impl Observations {
@@ -50,9 +53,22 @@ impl Observations {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn note_request(&self, endpoint: Uuid) {
-        let now = time::now();
-        self.held().requests.insert(endpoint, now);
+    pub fn note_request(&self, endpoint: Uuid, served: Served) {
+        let now = Some(time::now());
+        let mut held = self.held();
+        let contact = held.requests.entry(endpoint).or_default();
+        contact.last_request_at = now;
+        if served == Served::Successfully {
+            contact.last_success_at = now;
+        }
+    }
+
+    pub(super) fn note_failure(&self, endpoint: Uuid, request: FailedRequest) {
+        self.held()
+            .failures
+            .entry(endpoint)
+            .or_default()
+            .add(&FailedRequests { since: request.time, latest: vec![request] });
     }
 
     pub fn note_refused_token(&self, sent: Sent) {
@@ -62,17 +78,25 @@ impl Observations {
         }
     }
 
-    pub fn note_refused_removal(&self, refused: Refused) {
+    pub fn note_refused_assertion(&self, credential: &Credential, fault: &str) {
+        let used = RefusedCredential {
+            last: time::now(),
+            label: credential.label.clone(),
+            assertion_fault: Some(fault.to_owned()),
+            ..RefusedCredential::default()
+        };
+        self.held().assertions.extend(credential.endpoint.map(|endpoint| (endpoint, used)));
+    }
+
+    pub fn note_write(&self, endpoint: Uuid, resource: Uuid) {
+        let now = time::now();
         let mut held = self.held();
-        if held.removals.len() < MAX_REFUSED_REMOVALS && held.keys_held < MAX_REFUSED_KEYS {
-            if let Removal::Members(keys) | Removal::AllMembersBut(keys) = &refused.removal {
-                held.keys_held += keys.len();
-            }
-            held.removals.push(refused);
+        if held.writes.len() < MAX_WRITES {
+            held.writes.insert((endpoint, resource), now);
         }
     }
 
-    pub fn take(&self) -> Observed {
+    pub(super) fn take(&self) -> Observed {
         std::mem::take(&mut *self.held())
     }
 }

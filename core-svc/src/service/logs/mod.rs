@@ -41,9 +41,6 @@ impl Service {
             // A request to an endpoint that does not exist has no log to go in.
             if let Some(Some(loaded)) = endpoints.get(&log.endpoint_id) {
                 let endpoint = loaded.endpoint.id;
-                if let Some(refused) = subject::refused_removal(endpoint, &log) {
-                    self.observations.note_refused_removal(refused);
-                }
                 secrets::remove(&mut log, &loaded.extensions);
                 let id = parse_id(&log.id).unwrap_or_else(Uuid::now_v7);
                 log.id = id.into();

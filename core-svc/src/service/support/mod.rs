@@ -38,11 +38,11 @@ impl Deletion {
 fn delivery(webhook: WebhookStanding) -> pb::Delivery {
     let is_done = webhook.position.or(Some(webhook.start_position)) >= webhook.event_position;
     let state = match webhook.event_position {
-        Some(_) if webhook.was_skipped => DeliveryState::Skipped,
+        _ if webhook.was_skipped => DeliveryState::Skipped,
         Some(position) if is_done && position > webhook.start_position => DeliveryState::Delivered,
         _ if is_done => DeliveryState::NothingToSend,
         _ if !webhook.active => DeliveryState::Paused,
-        _ if webhook.has_expired || webhook.failures > 0 => DeliveryState::Failing,
+        _ if webhook.has_expired() || webhook.failures > 0 => DeliveryState::Failing,
         _ => DeliveryState::Pending,
     };
     pb::Delivery {

@@ -10,17 +10,21 @@ use std::{
 
 use futures_util::future::OptionFuture;
 use reqwest::StatusCode;
-use scim_proto::time;
+use scim_proto::{time, v1::EventType};
 use scim_runtime::{body::compute, fair::Share};
 use tokio::task::JoinHandle;
 use uuid::Uuid;
 
-use super::request::{self, Failed, Payload, Receiver, TIMEOUT};
+use super::{
+    meaning::Told,
+    owed,
+    request::{self, Failed, Payload, Receiver, TIMEOUT},
+};
 use crate::{
     failure::{Failure, Result},
     service::{Service, feed::cursor::History},
     store::{
-        events::EventQuery,
+        events::{EventQuery, StoredEvent, TypeSet},
         queues::{Claim, Queue, QueueKey, Trouble},
         skipped::Skipped,
         webhooks::Webhook,
@@ -54,6 +58,9 @@ pub struct Delivery<'a> {
     started_at: Instant,
     /// The most events for the next request. It shrinks until the event that a receiver objects to is alone.
     window: usize,
+    /// What the receiver has been told since the last save, and whether an event was set aside since then.
+    accepted: Vec<Told>,
+    has_skipped: bool,
 }
 
 /// Events that are ready to send.
@@ -80,10 +87,15 @@ impl Service {
         let _connection = self.delivery_connection().await;
         let page = self.read_events(&history, &query).await?;
         let is_large = page.events.len() > MIN_PAGE as usize;
-        let payloads = page.events.into_iter().map(|event| Payload {
-            position: event.position,
-            json: event.message.to_json().to_string(),
-            id: event.message.id,
+        let meaning = |stored: &StoredEvent| Ok((Told::by(stored)?, stored.position));
+        let meanings: Vec<_> = page.events.iter().map(meaning).collect::<Result<_>>()?;
+        let messages = self.messages(&history, page.events).await?;
+        let payloads = messages.into_iter().zip(meanings).map(|(event, (told, position))| Payload {
+            position,
+            json: event.to_json().to_string(),
+            event_type: event.r#type(),
+            id: event.id,
+            told,
         });
         Ok(Page { events: compute(is_large, || payloads.collect()), last: page.last, is_last: page.is_last })
     }
@@ -94,8 +106,9 @@ impl<'a> Delivery<'a> {
         let Some(mut delivery) = Self::start(service, key).await? else { return Ok(()) };
         let outcome = delivery.catch_up().await;
         // Until the lease is handed back, nobody else can go on.
+        let lease_end = delivery.queue.leased_until;
         while let Err(error) = delivery.finish().await {
-            if time::now() > delivery.queue.leased_until {
+            if time::now() > lease_end {
                 return Err(error);
             }
             tokio::time::sleep(Duration::from_millis(250)).await;
@@ -105,15 +118,19 @@ impl<'a> Delivery<'a> {
 
     async fn start(service: &'a Arc<Service>, key: QueueKey) -> Result<Option<Self>> {
         let _connection = service.delivery_connection().await;
-        let Some(webhook) = service.db.reader().webhook(key.webhook_id).await? else { return Ok(None) };
+        let Some(mut webhook) = service.db.reader().webhook(key.webhook_id).await? else { return Ok(None) };
+        // A write that raced with the deletion of its endpoint must not come after the news of that.
+        if webhook.types.has(EventType::EndpointDeleted)
+            && service.db.reader().is_deleted_endpoint(key.endpoint_id).await?
+        {
+            webhook.types = TypeSet::of(&[EventType::EndpointDeleted]);
+        }
         let lease = Uuid::new_v4();
         let now = time::now();
         let Some(queue) = service.db.idempotent_writer().lease_queue(key, lease, now, now + LEASE).await? else {
             return Ok(None);
         };
-        let Trouble { failures, refusals, .. } = queue.trouble;
-        // One event can also make a receiver fail in other ways, so a batch that keeps failing is halved.
-        let window = if refusals > 0 { 1 } else { webhook.batch_size >> (failures - 2).clamp(0, 10) };
+        let window = webhook.batch_size.min(queue.trouble.batch_limit.unwrap_or(i64::MAX));
         Ok(Some(Self {
             service,
             webhook,
@@ -123,6 +140,8 @@ impl<'a> Delivery<'a> {
             next_save: Instant::now() + SAVE_INTERVAL,
             started_at: Instant::now(),
             window: window.max(1) as usize,
+            accepted: Vec::new(),
+            has_skipped: false,
             queue,
         }))
     }
@@ -139,7 +158,7 @@ impl<'a> Delivery<'a> {
         }
         let receiver = match self.receiver().await {
             Ok(receiver) => receiver,
-            Err(error) => return self.fail(None, error.into()).await,
+            Err(error) => return self.fail(&[], error.into()).await,
         };
         // It may be an event that no page counts, since the webhook no longer takes its type.
         let newest = self.queue.newest.min(self.history.head);
@@ -150,7 +169,7 @@ impl<'a> Delivery<'a> {
                 _ => self.read_after(self.queue.position).await,
             };
             let Page { events, last, is_last } = match page {
-                Err(Failure::Refused(expired)) => return self.fail(None, anyhow::anyhow!(expired.detail).into()).await,
+                Err(Failure::Refused(expired)) => return self.fail(&[], anyhow::anyhow!(expired.detail).into()).await,
                 page => page?,
             };
             // In a backlog, the next page is made ready while this one is sent.
@@ -192,6 +211,7 @@ impl<'a> Delivery<'a> {
                 Ok(()) => {
                     metrics::counter!("scim_webhook_deliveries_total", "outcome" => "delivered").increment(1);
                     self.queue.last_delivered_at = Some(time::now());
+                    self.accepted.extend(batch.iter().filter_map(|event| event.told.clone()));
                     self.window = (self.window * 2).min(self.webhook.batch_size as usize);
                 }
                 Err(failed)
@@ -201,8 +221,8 @@ impl<'a> Delivery<'a> {
                     self.window = batch.len() / 2;
                     continue;
                 }
-                Err(failed) if self.is_to_be_skipped(&failed) => self.skip(first, &failed).await?,
-                Err(failed) => return self.fail(Some(first), failed).await.map(|()| Next::Stop),
+                Err(failed) if self.is_to_be_skipped(first, &failed) => self.skip(first, &failed).await?,
+                Err(failed) => return self.fail(batch, failed).await.map(|()| Next::Stop),
             }
             self.advance(batch.last().unwrap_or(first).position);
             events = rest;
@@ -233,7 +253,7 @@ impl<'a> Delivery<'a> {
         }
         while Instant::now() >= self.next_save || self.queue.leased_until - time::now() < LEASE - SLOW_SAVE {
             self.queue.leased_until = time::now() + LEASE;
-            if self.save(&self.queue).await? != Some(self.webhook.revision) {
+            if self.save().await? != Some(self.webhook.revision) {
                 return Ok(Next::Stop);
             }
             self.saved_position = self.queue.position;
@@ -243,38 +263,64 @@ impl<'a> Delivery<'a> {
     }
 
     /// Gives the webhook's revision, or `None` if the queue is no longer this delivery's to move.
-    async fn save(&self, queue: &Queue) -> Result<Option<i64>> {
+    async fn save(&mut self) -> Result<Option<i64>> {
         let _connection = self.service.delivery_connection().await;
+        let (db, queue) = (&self.service.db, &self.queue);
         let claim =
             Claim { lease: self.lease, position: self.saved_position, mark: self.history.cursor(queue.position).mark };
-        self.service.db.idempotent_writer().save_queue(queue, &claim).await
+        if self.accepted.is_empty() && !self.has_skipped {
+            return db.idempotent_writer().save_queue(queue, &claim).await;
+        }
+        let save_and_settle = || async {
+            let transaction = db.begin().await?;
+            let revision = transaction.save_queue(queue, &claim).await?;
+            if revision.is_some() {
+                owed::settle(&transaction, queue.key, &self.accepted).await?;
+            }
+            if self.has_skipped {
+                transaction.make_health_due(vec![queue.key.endpoint_id]).await?;
+            }
+            transaction.commit().await.map(|()| revision)
+        };
+        let revision = db.retrying(save_and_settle).await?;
+        self.accepted.clear();
+        self.has_skipped = false;
+        Ok(revision)
     }
 
     /// Saves, and hands the lease back.
-    async fn finish(&self) -> Result<()> {
+    async fn finish(&mut self) -> Result<()> {
         let now = time::now();
-        if self.save(&Queue { leased_until: now, ..self.queue.clone() }).await? != Some(self.webhook.revision) {
+        self.queue.leased_until = now;
+        if self.save().await? != Some(self.webhook.revision) {
             // An operator has acted meanwhile, which ends any back-off.
             self.service.db.idempotent_writer().release_queue(self.queue.key, self.lease, now).await?;
         }
         Ok(())
     }
 
-    fn is_to_be_skipped(&self, failed: &Failed) -> bool {
-        self.webhook.skip_refused && failed.is_refusal() && self.queue.trouble.refusals + 1 >= REFUSALS_BEFORE_SKIP
+    /// Nothing waits behind an `endpoint.deleted`, and no endpoint's health could show that it was set aside.
+    fn is_to_be_skipped(&self, event: &Payload, failed: &Failed) -> bool {
+        self.webhook.skip_refused
+            && failed.is_refusal()
+            && self.queue.trouble.refusals + 1 >= REFUSALS_BEFORE_SKIP
+            && event.event_type != EventType::EndpointDeleted
     }
 
-    async fn skip(&self, event: &Payload, failed: &Failed) -> Result<()> {
+    async fn skip(&mut self, event: &Payload, failed: &Failed) -> Result<()> {
+        self.has_skipped = true;
         metrics::counter!("scim_webhook_deliveries_total", "outcome" => "skipped").increment(1);
         let QueueKey { webhook_id, endpoint_id } = self.queue.key;
         tracing::warn!(webhook = %webhook_id, endpoint = %endpoint_id, event = event.id, error = failed.error, "a webhook set a refused event aside");
         let status = failed.status.map(|status| status.as_u16().into());
         let skipped = Skipped { position: event.position, status, time: time::now() };
+        self.service.note_removals(self.queue.key.into(), event.position).await?;
         self.service.db.idempotent_writer().note_skipped(self.queue.key, skipped).await
     }
 
-    /// Notes a failure and when to try again. `event` is the first that was not taken, if any was sent.
-    async fn fail(&mut self, event: Option<&Payload>, failed: Failed) -> Result<()> {
+    /// Notes a failure and when to try again. Of a batch, any one event may be at fault, so the next is half its size.
+    async fn fail(&mut self, sent: &[Payload], failed: Failed) -> Result<()> {
+        let event = if let [alone] = sent { Some(alone) } else { None };
         metrics::counter!("scim_webhook_deliveries_total", "outcome" => "failed").increment(1);
         let QueueKey { webhook_id, endpoint_id } = self.queue.key;
         let event_id = event.map(|event| event.id.as_str());
@@ -287,15 +333,21 @@ impl<'a> Delivery<'a> {
             failures: before.failures + 1,
             refusals: before.refusals + i64::from(failed.is_refusal()),
             failing_since: before.failing_since.or(Some(time::now())),
+            batch_limit: if sent.is_empty() { before.batch_limit } else { Some(sent.len() as i64 / 2) },
             stuck_position: event.map(|event| event.position),
             last_status: failed.status.map(|status| status.as_u16().into()),
             last_error: Some(failed.error),
             last_answer: failed.answer,
             retry_at: time::now() + wait.as_micros() as i64,
         };
-        if failed.status == Some(StatusCode::GONE) {
-            // The answer says nothing of a URL that has been set since.
-            let pause = |webhook: &mut Webhook| webhook.active &= webhook.url != self.webhook.url;
+        // To a webhook of all endpoints, the answer may mean only that this customer is gone.
+        if failed.status == Some(StatusCode::GONE) && self.webhook.endpoint.is_some() {
+            let pause = |webhook: &mut Webhook| {
+                // The answer says nothing of a URL that has been set since.
+                if webhook.url == self.webhook.url {
+                    webhook.active = false;
+                }
+            };
             self.service.change_webhook(webhook_id, pause).await?;
         }
         Ok(())

@@ -2,6 +2,8 @@
 
 mod delivery;
 pub mod dispatch;
+mod meaning;
+mod owed;
 mod request;
 mod status;
 
@@ -19,6 +21,7 @@ use crate::{
     failure::Result,
     scim::parse_id,
     store::{
+        owed::Queues,
         skipped::Skipped,
         webhooks::{OldSecret, Webhook},
     },
@@ -103,6 +106,10 @@ impl Service {
         let description = request.description.map(|text| label("description", Some(text))).transpose()?;
         let types = (!request.types.is_empty()).then(|| type_set(&request.types)).transpose()?;
         let size = request.batch_size.map(batch_size).transpose()?;
+        if types.is_some() {
+            // A waiting removal of a type that it no longer takes will be jumped over.
+            self.note_removals(Queues { endpoint: None, webhook: Some(id) }, self.advance_feed().await?.head).await?;
+        }
         let change = |webhook: &mut Webhook| {
             if let Some(url) = &url {
                 webhook.url.clone_from(url);
@@ -115,7 +122,9 @@ impl Service {
             webhook.batch_size = size.unwrap_or(webhook.batch_size);
             webhook.skip_refused = request.skip_refused.unwrap_or(webhook.skip_refused);
         };
-        self.webhook_status(self.change_webhook(id, change).await?).await
+        let changed = self.change_webhook(id, change).await?;
+        self.recheck_owed(id).await?;
+        self.webhook_status(changed).await
     }
 
     pub async fn rotate_webhook_secret(
@@ -139,16 +148,21 @@ impl Service {
         let mut webhook = self.managed_webhook(caller, &request.endpoint_id, &request.id).await?;
         let mut endpoint = webhook.endpoint;
         if !request.only_endpoint_id.is_empty() {
-            endpoint = Some(self.managed_endpoint(caller, &request.only_endpoint_id).await?.id);
+            endpoint = Some(match parse_id(&request.only_endpoint_id) {
+                Some(id) if self.db.reader().is_deleted_endpoint(id).await? => id,
+                _ => self.managed_endpoint(caller, &request.only_endpoint_id).await?.id,
+            });
             if webhook.endpoint.is_some() && endpoint != webhook.endpoint {
                 return Err(Error::invalid_value("The webhook does not cover that endpoint.").into());
             }
         }
         let history = self.advance_feed().await?;
-        let position = self.position(&history, endpoint, &request.after).await?;
+        let position = self.position(&history, endpoint, webhook.types, &request.after).await?;
+        self.note_removals(Queues { endpoint, webhook: Some(webhook.id) }, position).await?;
         // Each endpoint has its own oldest event.
         let position = (!request.after.is_empty()).then_some(position);
         self.db.retrying(|| self.db.move_queues(webhook.id, endpoint, position)).await?;
+        self.recheck_owed(webhook.id).await?;
         if webhook.history_lost && endpoint == webhook.endpoint {
             webhook = self.change_webhook(webhook.id, |webhook| webhook.history_lost = false).await?;
         }
@@ -166,23 +180,29 @@ impl Service {
         let not_stuck = || Error::invalid_value("No such event is stuck. It may have been delivered meanwhile.");
         let queue = self.db.reader().failing_queue(&webhook, event).await?.ok_or_else(not_stuck)?;
         // Moving on from here would hide the events that were missed.
-        if self.db.reader().last_pruned(Some(queue.key.endpoint_id)).await? > queue.position {
+        if self.db.reader().last_pruned(Some(queue.key.endpoint_id), webhook.types).await? > queue.position {
             return Err(
-                Error::invalid_value("The webhook has expired. Resynchronise its receiver, and replay it.").into()
+                Error::invalid_value("The webhook has expired. Replay it, and then announce access again.").into()
             );
         }
-        let position = queue.trouble.stuck_position.ok_or_else(not_stuck)?;
+        let in_batch =
+            || Error::invalid_value("No event is stuck, since none has failed alone yet. Try again shortly.");
+        let position = queue.trouble.stuck_position.ok_or_else(in_batch)?;
+        self.note_removals(queue.key.into(), position).await?;
         let skipped = Skipped { position, status: queue.trouble.last_status, time: time::now() };
         if !self.db.retrying(|| self.db.skip_stuck_event(queue.key, skipped)).await? {
             return Err(not_stuck().into());
         }
+        self.recheck_health(queue.key.endpoint_id).await;
         self.deliveries.wake();
         self.webhook_status(webhook).await
     }
 
     pub async fn delete_webhook(&self, caller: &Caller, request: pb::DeleteWebhookRequest) -> Result<()> {
         let id = self.managed_webhook(caller, &request.endpoint_id, &request.id).await?.id;
-        self.db.retrying(|| self.db.delete_webhook(id)).await
+        let owed = self.db.reader().endpoints_owed_by(id).await?;
+        self.db.retrying(|| self.db.delete_webhook(id)).await?;
+        self.db.idempotent_writer().make_health_due(owed).await
     }
 
     async fn change_webhook(&self, id: Uuid, change: impl Fn(&mut Webhook)) -> Result<Webhook> {

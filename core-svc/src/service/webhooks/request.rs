@@ -6,9 +6,10 @@ use anyhow::Result;
 use base64::{Engine, prelude::BASE64_STANDARD};
 use reqwest::{Client, Response, StatusCode, header::CONTENT_TYPE};
 use ring::{digest, hmac};
-use scim_proto::time;
+use scim_proto::{time, v1::EventType};
 use url::Url;
 
+use super::meaning::Told;
 use crate::{
     service::outbound::{self, check_url},
     store::webhooks::Webhook,
@@ -34,6 +35,8 @@ pub struct Payload {
     pub position: i64,
     pub id: String,
     pub json: String,
+    pub event_type: EventType,
+    pub told: Option<Told>,
 }
 
 /// Why a receiver did not take a request.

@@ -12,7 +12,7 @@ use crate::{
 };
 
 const LOST_HISTORY: &str = "The database was restored or failed over, and may have lost events that this webhook had \
-                            delivered. New events are still sent. Resynchronise the receiver, and replay the webhook.";
+                            delivered. New events are still sent. Replay the webhook, and then announce access again.";
 
 impl Service {
     pub(super) async fn webhook_status(&self, webhook: Webhook) -> Result<pb::Webhook> {
@@ -58,7 +58,7 @@ impl Service {
             last_error,
             next_attempt_at: (trouble.retry_at > 0 && webhook.active).then(|| timestamp(trouble.retry_at)),
             stuck: stuck.map(|event| pb::StuckEvent {
-                event: Some(event.message),
+                event: Some(event),
                 status: trouble.last_status.map(|status| status as i32),
                 answer: trouble.last_answer,
                 since: trouble.failing_since.map(timestamp),
@@ -79,15 +79,15 @@ impl Service {
         let mut rows = self.db.reader().skipped_events(id, self.keys.open(&query, &request.cursor)?, limit + 1).await?;
         let history = self.advance_feed().await?;
         let positions = rows.iter().take(limit as usize).map(|row| row.position).collect();
-        let events = self.messages(&history, self.db.reader().events_at(endpoint, positions).await?).await?;
+        let stored = self.db.reader().events_at(endpoint, positions).await?;
+        let kept = Vec::from_iter(stored.iter().map(|event| event.position));
         // The page ends with the last event that had room on it.
-        let last = events.last().map_or(0, |event| event.position);
-        let size = rows.iter().take_while(|row| row.position >= last).count();
+        let size = rows.iter().take_while(|row| Some(&row.position) >= kept.last()).count();
         let next_cursor = self.keys.end_page(&query, &mut rows, size, |row| row.position)?;
-        let skipped = events.into_iter().filter_map(|event| {
-            let row = rows.iter().find(|row| row.position == event.position)?;
+        let skipped = self.messages(&history, stored).await?.into_iter().zip(kept).filter_map(|(event, position)| {
+            let row = rows.iter().find(|row| row.position == position)?;
             let status = row.status.map(|status| status as i32);
-            Some(pb::SkippedEvent { event: Some(event.message), status, time: Some(timestamp(row.time)) })
+            Some(pb::SkippedEvent { event: Some(event), status, time: Some(timestamp(row.time)) })
         });
         Ok(pb::ListSkippedEventsResponse { skipped: skipped.collect(), next_cursor })
     }

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::{
     failure::Result,
-    scim::access::Summary,
+    scim::{Kind, access::Summary},
     store::{
         Tenant,
         dialect::{Cells, Column},
@@ -34,6 +34,18 @@ struct Row {
     summary: String,
 }
 
+#[derive(FromQueryResult)]
+struct Listed {
+    id: Uuid,
+    summary: Option<String>,
+}
+
+#[derive(FromQueryResult)]
+struct Versioned {
+    id: Uuid,
+    version: i64,
+}
+
 impl Tenant<'_> {
     pub async fn announced(&self, users: &[Uuid]) -> Result<HashMap<Uuid, Announced>> {
         let dialect = self.dialect();
@@ -45,6 +57,32 @@ impl Tenant<'_> {
             Ok((row.user_id, Announced { version: row.version, summary: serde_json::from_str(&row.summary)? }))
         };
         rows.into_iter().map(read).collect()
+    }
+
+    /// The first users after this key, in their order, each with what was last announced of them.
+    pub async fn users_with_announcements(&self, after: Uuid, limit: usize) -> Result<Vec<(Uuid, Option<Summary>)>> {
+        let select = sql!(
+            "SELECT r.id, (SELECT a.summary FROM announced_access a WHERE a.endpoint_id = {endpoint} AND a.user_id = r.id) AS summary
+             FROM resources r WHERE r.endpoint_id = {endpoint} AND r.kind = {kind} AND r.id > {after} ORDER BY r.id LIMIT {limit}";
+            endpoint = self.endpoint, kind = Kind::User, after, limit = limit as i64
+        );
+        let read = |user: Listed| Ok((user.id, user.summary.as_deref().map(serde_json::from_str).transpose()?));
+        self.conn.rows(select).await?.into_iter().map(read).collect()
+    }
+
+    /// The version in the last event of each of these that has any.
+    pub async fn last_versions(&self, users: &[Uuid]) -> Result<HashMap<Uuid, i64>> {
+        if users.is_empty() {
+            return Ok(HashMap::new());
+        }
+        let dialect = self.dialect();
+        // The sum keeps the planner from walking the endpoint's whole feed backwards.
+        let tail = sql!(
+            "WHERE e.endpoint_id = ? AND e.resource_id = t.id ORDER BY e.position + 0 DESC LIMIT 1",
+            self.endpoint
+        );
+        let select = sql!("SELECT t.id, e.version FROM ? ?", dialect.ids(users), dialect.lateral("events", "e", tail));
+        Ok(self.conn.rows(select).await?.into_iter().map(|Versioned { id, version }| (id, version)).collect())
     }
 
     /// Writes the events, and notes what they say. The tracker must be locked.

@@ -47,7 +47,6 @@ pub struct FoundUser {
     /// The index of the key that found it.
     pub place: usize,
     pub version: i64,
-    pub created: i64,
     pub person: Person,
 }
 
@@ -68,7 +67,6 @@ struct Row {
     place: Option<i64>,
     id: Option<Uuid>,
     version: i64,
-    created: i64,
     modified: i64,
     doc: Option<String>,
     links: Option<String>,
@@ -112,15 +110,15 @@ impl Tenant<'_> {
         let dialect = self.dialect();
         let query = sql!(
             "WITH found AS (
-                 SELECT t.place, r.id, r.version, r.created, r.modified,
+                 SELECT t.place, r.id, r.version, r.modified,
                         CASE WHEN octet_length(r.doc) <= {max_doc_bytes} THEN r.doc END AS doc
                  FROM {keys} {matches}
              )
-             SELECT place, id, version, created, modified, doc,
+             SELECT place, id, version, modified, doc,
                     (SELECT {group_ids} FROM memberships WHERE endpoint_id = {endpoint} AND member_id = found.id) AS links,
                     NULL AS nesting_revision, NULL AS mapping_revision
              FROM found
-             UNION ALL SELECT NULL, NULL, 0, 0, 0, NULL, {nesting},
+             UNION ALL SELECT NULL, NULL, 0, 0, NULL, {nesting},
                     (SELECT revision FROM nesting_revisions WHERE endpoint_id = {endpoint}),
                     (SELECT revision FROM role_mappings WHERE endpoint_id = {endpoint})";
             max_doc_bytes,
@@ -136,13 +134,13 @@ impl Tenant<'_> {
         let mut rows: Vec<Row> = self.conn.rows(query).await?;
         rows.sort_by_key(|row| std::cmp::Reverse(row.modified));
         let mut people = People::default();
-        for Row { place, id, version, created, doc, links, nesting_revision, mapping_revision, .. } in rows {
+        for Row { place, id, version, doc, links, nesting_revision, mapping_revision, .. } in rows {
             let id = id.unwrap_or_default();
             match (place, doc) {
                 (Some(place), Some(doc)) => {
                     let groups = links.iter().flat_map(|ids| ids.split(',')).filter_map(|id| Uuid::try_parse(id).ok());
                     let person = Person::new(id, &serde_json::from_str(&doc)?, groups.collect());
-                    people.users.push(FoundUser { place: place as usize, version, created, person });
+                    people.users.push(FoundUser { place: place as usize, version, person });
                 }
                 (Some(_), None) => people.too_large.push(id),
                 (None, _) => {

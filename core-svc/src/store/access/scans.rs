@@ -1,5 +1,6 @@
 //! The users and groups whose access has yet to be checked, beyond those that the feed names.
 
+use scim_proto::v1::EventType;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
@@ -9,18 +10,29 @@ use crate::{
     store::{
         Tenant,
         dialect::{Cells, Column},
-        sql::sql,
+        removals::{is_last_deletion, is_removal},
+        sql::{Sql, sql},
     },
 };
 
 /// In place of a group's id, for a scan of all users.
 pub const EVERYONE: Uuid = Uuid::nil();
+/// The same, for one that announces each of them whether or not anything has changed.
+pub const EVERYONE_AGAIN: Uuid = Uuid::max();
 
 /// A user or group to check, and who gave cause for that.
 #[derive(FromQueryResult)]
 pub struct Subject {
     pub id: Uuid,
     pub actor: String,
+}
+
+#[derive(FromQueryResult)]
+pub struct Unlisted {
+    #[sea_orm(nested)]
+    pub subject: Subject,
+    /// It is a user, who is to be announced whether or not anything has changed.
+    pub is_forced: bool,
 }
 
 #[derive(FromQueryResult)]
@@ -83,7 +95,7 @@ impl Tenant<'_> {
     /// whose end has not been announced.
     pub async fn scan_page(&self, group: Uuid, after: Uuid, limit: usize) -> Result<Vec<Uuid>> {
         let limit = limit as i64;
-        let query = if group == EVERYONE {
+        let query = if group == EVERYONE || group == EVERYONE_AGAIN {
             sql!(
                 "SELECT id FROM (SELECT id FROM resources WHERE endpoint_id = {endpoint} AND kind = {kind} AND id > {after}
                                  ORDER BY id LIMIT {limit}) users
@@ -118,29 +130,52 @@ impl Tenant<'_> {
 
     /// As [`Self::note_former_members`], for users and groups that were changed without an event.
     pub async fn note_silent_changes(&self, ids: &[Uuid], actor: &str, now: i64) -> Result<()> {
-        if !self
-            .conn
-            .value::<bool>(sql!("SELECT has_roles FROM role_mappings WHERE endpoint_id = ?", self.endpoint))
-            .await?
-        {
-            return Ok(());
+        self.note_unlisted(ids, false, actor, now).await
+    }
+
+    /// Has these users announced as they are then, or as deleted.
+    pub async fn force_announcements(&self, users: &[Uuid], actor: &str, now: i64) -> Result<()> {
+        for users in users.chunks(10_000) {
+            self.note_unlisted(users, true, actor, now).await?;
         }
+        Ok(())
+    }
+
+    /// The same for every user whose deletion the feed holds.
+    pub async fn force_deletions(&self, actor: &str, now: i64) -> Result<()> {
+        let insert = sql!(
+            "INSERT INTO former_members (endpoint_id, deletion, member_id, actor, since, is_forced)
+             SELECT endpoint_id, {deletion}, resource_id, {actor}, {now}, TRUE FROM events e
+             WHERE e.endpoint_id = {endpoint} AND {is_removal} AND e.type = {user_deleted} AND {is_last}";
+            deletion = Uuid::now_v7(),
+            actor,
+            now,
+            endpoint = self.endpoint,
+            is_removal = is_removal(),
+            user_deleted = EventType::UserDeleted as i64,
+            is_last = is_last_deletion(&Sql::bound(self.endpoint)),
+        );
+        self.conn.run(insert).await.map(drop)
+    }
+
+    async fn note_unlisted(&self, ids: &[Uuid], is_forced: bool, actor: &str, now: i64) -> Result<()> {
         let columns = [
             ("endpoint_id", Cells::same(self.endpoint)),
             ("deletion", Cells::same(Uuid::now_v7())),
             ("member_id", Column::Ids(ids.to_vec()).into()),
             ("actor", Cells::same(actor)),
             ("since", Cells::same(now)),
+            ("is_forced", Cells::same(is_forced)),
         ];
         self.conn.run(self.dialect().insert("former_members", columns)).await.map(drop)
     }
 
-    pub async fn take_former_members(&self, limit: usize) -> Result<Vec<Subject>> {
+    pub async fn take_unlisted(&self, limit: usize) -> Result<Vec<Unlisted>> {
         let delete = sql!(
             "DELETE FROM former_members WHERE endpoint_id = {endpoint} AND (deletion, member_id) IN (
                  SELECT deletion, member_id FROM former_members WHERE endpoint_id = {endpoint}
                  ORDER BY deletion, member_id LIMIT {limit}
-             ) RETURNING member_id AS id, actor";
+             ) RETURNING member_id AS id, actor, is_forced";
             endpoint = self.endpoint, limit = limit as i64
         );
         self.conn.rows(delete).await

@@ -9,16 +9,19 @@ use crate::{
     failure::Result,
     store::{
         Conn, Tenant,
-        dialect::Column,
+        dialect::{Column, Lock},
+        events::{TypeSet, has_type},
+        retention::last_pruned_of,
         sql::{Sql, sql},
     },
 };
 
+#[derive(Clone, Copy, PartialEq, FromQueryResult)]
 pub struct Tracker {
+    /// The events up to here have had their consequences.
     pub position: i64,
-    /// The last position of the feed of all endpoints.
-    pub head: i64,
-    pub work: Work,
+    /// The same for deactivations and deletions, which are taken first.
+    pub leavers_position: i64,
 }
 
 /// What a tracker has to do beyond following the feed.
@@ -34,11 +37,6 @@ pub struct DueTracker {
     pub since: Option<i64>,
 }
 
-#[derive(FromQueryResult)]
-struct Locked {
-    position: i64,
-}
-
 /// A tracker, with the time of the oldest change that waits for it in each place.
 #[derive(FromQueryResult)]
 struct Standing {
@@ -50,47 +48,88 @@ struct Standing {
 }
 
 impl Tenant<'_> {
-    /// Locks the endpoint's tracker. If there is none, it makes one at the end of the feed.
-    pub async fn start_tracker(&self) -> Result<()> {
-        let upsert = sql!(
-            "INSERT INTO access_trackers (endpoint_id, position) VALUES (?, ?)
-             ON CONFLICT (endpoint_id) DO UPDATE SET position = access_trackers.position",
+    /// Makes the endpoint's tracker, and says whether there was none.
+    pub async fn start_tracker(&self, position: i64) -> Result<bool> {
+        let insert = sql!(
+            "INSERT INTO access_trackers (endpoint_id, position) VALUES (?, ?) ON CONFLICT DO NOTHING",
             self.endpoint,
-            self.conn.head().await?
+            position
         );
-        self.conn.run(upsert).await.map(drop)
+        Ok(self.conn.run(insert).await? == 1)
     }
 
-    /// `None` if there is none, or another transaction holds it.
+    /// `None` if there is none. Only later statements are sure to see all that its last holder wrote.
+    pub async fn lock_tracker(&self) -> Result<Option<Tracker>> {
+        self.tracker(self.dialect().lock(Lock::Change)).await
+    }
+
+    /// The same, but also `None` if another transaction holds it.
     pub async fn try_lock_tracker(&self) -> Result<Option<Tracker>> {
-        let lock = self.dialect().lock_unless_held();
-        let locked = sql!("SELECT position FROM access_trackers WHERE endpoint_id = ? ?", self.endpoint, lock);
-        let Some(Locked { position }) = self.locking(locked).await?.pop() else { return Ok(None) };
-        // Only later statements are sure to see all that the last holder wrote.
-        let head = self.conn.head().await?;
+        self.tracker(self.dialect().lock_unless_held()).await
+    }
+
+    async fn tracker(&self, lock: Sql) -> Result<Option<Tracker>> {
+        let select = sql!(
+            "SELECT position, ? AS leavers_position FROM access_trackers WHERE endpoint_id = ? ?",
+            self.dialect().greatest(sql!("position"), sql!("leavers_position")),
+            self.endpoint,
+            lock
+        );
+        Ok(self.locking(select).await?.pop())
+    }
+
+    pub async fn tracker_work(&self) -> Result<Work> {
         let work = sql!(
             "SELECT EXISTS (SELECT 1 FROM former_members WHERE endpoint_id = {endpoint}) AS has_former_members,
                     EXISTS (SELECT 1 FROM access_scans WHERE endpoint_id = {endpoint}) AS has_scans";
             endpoint = self.endpoint
         );
-        Ok(Some(Tracker { position, head, work: self.conn.rows(work).await?.pop().unwrap_or_default() }))
+        Ok(self.conn.rows(work).await?.pop().unwrap_or_default())
     }
 
-    pub async fn move_tracker(&self, position: i64) -> Result<()> {
-        let update = sql!("UPDATE access_trackers SET position = ? WHERE endpoint_id = ?", position, self.endpoint);
+    pub async fn move_tracker(&self, Tracker { position, leavers_position }: Tracker) -> Result<()> {
+        let update = sql!(
+            "UPDATE access_trackers SET position = ?, leavers_position = ? WHERE endpoint_id = ?",
+            position,
+            leavers_position,
+            self.endpoint
+        );
         self.conn.run(update).await.map(drop)
     }
 
     pub async fn end_tracker(&self) -> Result<()> {
         self.conn.run(sql!("DELETE FROM access_trackers WHERE endpoint_id = ?", self.endpoint)).await.map(drop)
     }
+
+    /// The time of the oldest removal that has not had its access events yet.
+    pub async fn oldest_unannounced_removal(&self) -> Result<Option<i64>> {
+        let select = sql!(
+            "SELECT (SELECT e.time FROM events e
+                     WHERE e.endpoint_id = {endpoint} AND e.position > a.position AND {is_removal}
+                       AND (e.position > a.leavers_position OR NOT {is_leaver})
+                     ORDER BY e.position LIMIT 1)
+             FROM access_trackers a WHERE a.endpoint_id = {endpoint}";
+            endpoint = self.endpoint,
+            is_removal = has_type(Sql::bound(TypeSet::REMOVALS.0)),
+            is_leaver = has_type(Sql::bound(TypeSet::LEAVERS.0)),
+        );
+        Ok(self.conn.column::<Option<i64>>(select).await?.pop().flatten())
+    }
 }
 
 impl Conn {
-    /// Those of the endpoints whose changes of access are announced.
-    pub async fn having_trackers(&self, endpoints: Vec<Uuid>) -> Result<Vec<Uuid>> {
-        let wanted = self.dialect().one_of(sql!("endpoint_id"), Column::Ids(endpoints));
-        self.column(sql!("SELECT endpoint_id FROM access_trackers WHERE ?", wanted).across_endpoints()).await
+    /// The endpoints that have no tracker: those from before every endpoint had one, and any that an older core has made.
+    pub async fn untracked_endpoints(&self) -> Result<Vec<Uuid>> {
+        let select = sql!(
+            "SELECT id FROM ? a WHERE NOT EXISTS (SELECT 1 FROM access_trackers WHERE endpoint_id = a.id)",
+            self.dialect().every_endpoint()
+        );
+        self.column(select.across_endpoints()).await
+    }
+
+    /// Where their trackers start, so that no deletion since the upgrade goes unannounced.
+    pub async fn all_tracked_from(&self) -> Result<i64> {
+        self.value(sql!("SELECT all_tracked_from FROM instance WHERE id = 1")).await
     }
 
     pub async fn due_trackers(&self) -> Result<Vec<DueTracker>> {
@@ -119,8 +158,7 @@ impl Conn {
             ("id", Column::ids(trackers, |tracker| tracker.endpoint_id)),
             ("position", Column::numbers(trackers, |tracker| tracker.position)),
         ]);
-        let select =
-            sql!("SELECT t.id FROM ? WHERE t.position < (SELECT events_pruned FROM endpoints WHERE id = t.id)", table);
-        Ok(self.column(select).await?.into_iter().collect())
+        let pruned = last_pruned_of(sql!("t.id"), Sql::bound(TypeSet::DEFAULT.0));
+        Ok(self.column(sql!("SELECT t.id FROM ? WHERE t.position < ?", table, pruned)).await?.into_iter().collect())
     }
 }

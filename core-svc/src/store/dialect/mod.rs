@@ -168,6 +168,25 @@ impl Dialect {
         if self.is_postgres() { sql!("?::text", key) } else { Sql::bound(format!("$.\"{key}\"")) }
     }
 
+    /// The JSON text of `object.field` in a column that holds JSON as text, or null.
+    pub fn nested_field(self, text: Sql, object: &str, field: &str) -> Sql {
+        sql!("CAST(? -> ? -> ? AS TEXT)", self.parsed(text), self.key(object), self.key(field))
+    }
+
+    /// The string in a field of a column that holds a JSON object as text, or null.
+    pub fn string_field(self, text: Sql, field: &str) -> Sql {
+        sql!("(? ->> ?)", self.parsed(text), self.key(field))
+    }
+
+    fn parsed(self, text: Sql) -> Sql {
+        if self.is_postgres() { sql!("?::json", text) } else { text }
+    }
+
+    /// The larger of two numbers, neither of which is null.
+    pub fn greatest(self, one: Sql, other: Sql) -> Sql {
+        sql!("?(?, ?)", self.either("GREATEST", "max"), one, other)
+    }
+
     /// A table whose column `value` holds each object of a JSON array.
     pub fn objects(self, array: Sql) -> Sql {
         sql!("?(?)", self.either("jsonb_array_elements", "json_each"), array)

@@ -17,21 +17,25 @@ use crate::{
     },
 };
 
+/// The `due_at` of an endpoint that has news.
+pub const DUE_NOW: i64 = 0;
 /// How many positions of the feed are looked through at a time.
 const FEED_STEP: i64 = 50_000;
 
 /// The changes that can start or end a problem.
-const TELLING: [EventType; 5] = [
-    EventType::UserActivated,
-    EventType::UserDeactivated,
-    EventType::UserDeleted,
-    EventType::GroupDeleted,
-    EventType::GroupMembersRemoved,
-];
+const TELLING: TypeSet = TypeSet::REMOVALS.or(TypeSet::of(&[EventType::UserActivated]));
+
+/// When a provider's last request was served or met only a missing resource or a conflict, and when one last succeeded.
+#[derive(Clone, Copy, Default, FromQueryResult)]
+pub struct Contact {
+    pub last_request_at: Option<i64>,
+    pub last_success_at: Option<i64>,
+}
 
 #[derive(Default, FromQueryResult)]
 pub struct LastCheck {
-    pub last_request_at: Option<i64>,
+    #[sea_orm(nested)]
+    pub contact: Contact,
     pub due_at: i64,
     pub record: Option<String>,
     pub revision: i64,
@@ -62,19 +66,29 @@ struct FeedRange {
 }
 
 impl Conn {
-    /// Takes the time of each endpoint's last request. One that may change the endpoint's health makes it due.
-    pub async fn note_requests(&self, times: &BTreeMap<Uuid, i64>) -> Result<()> {
-        let table = self.dialect().table([
-            ("id", Column::ids(times.keys(), |id| *id)),
-            ("time", Column::numbers(times.values(), |time| *time)),
+    /// A request that may change its endpoint's health makes it due.
+    pub async fn note_requests(&self, contacts: &BTreeMap<Uuid, Contact>) -> Result<()> {
+        let dialect = self.dialect();
+        let table = dialect.table([
+            ("id", Column::ids(contacts.keys(), |id| *id)),
+            ("request", Column::numbers(contacts.values(), |contact| contact.last_request_at.unwrap_or_default())),
+            ("success", Column::numbers(contacts.values(), |contact| contact.last_success_at.unwrap_or_default())),
         ]);
+        let later = |column| {
+            let column = Sql::word(column);
+            dialect.greatest(sql!("COALESCE(endpoint_health.?, 0)", &column), sql!("excluded.?", column))
+        };
         let upsert = sql!(
-            "INSERT INTO endpoint_health (endpoint_id, last_request_at, due_at) SELECT t.id, t.time, 0 FROM {table} WHERE {exists}
-             ON CONFLICT (endpoint_id) DO UPDATE SET last_request_at = excluded.last_request_at,
+            "INSERT INTO endpoint_health (endpoint_id, last_request_at, last_success_at, due_at)
+             SELECT t.id, t.request, t.success, 0 FROM {table} WHERE {exists}
+             ON CONFLICT (endpoint_id) DO UPDATE SET last_request_at = {request}, last_success_at = {success},
                  due_at = CASE WHEN endpoint_health.last_request_at IS NULL OR (endpoint_health.found & {failing}) <> 0
-                               THEN 0 ELSE endpoint_health.due_at END
-             WHERE COALESCE(endpoint_health.last_request_at, 0) < excluded.last_request_at";
-            table, exists = is_endpoint(), failing = bit(ProblemKind::AuthenticationFailing)
+                               THEN 0 ELSE endpoint_health.due_at END";
+            table,
+            exists = is_endpoint(),
+            request = later("last_request_at"),
+            success = later("last_success_at"),
+            failing = bit(ProblemKind::AuthenticationFailing) | bit(ProblemKind::RequestsFailing)
         );
         self.run(upsert).await.map(drop)
     }
@@ -111,7 +125,7 @@ impl Conn {
             "SELECT DISTINCT endpoint_id FROM (
                  SELECT endpoint_id, type FROM events WHERE position > {after} AND position <= {through} ORDER BY position LIMIT {limit}
              ) e WHERE {is_telling}";
-            after, through, limit = FEED_STEP, is_telling = has_type(Sql::bound(TypeSet::of(TELLING).0))
+            after, through, limit = FEED_STEP, is_telling = has_type(Sql::bound(TELLING.0))
         );
         self.make_health_due(self.column(endpoints.across_endpoints()).await?).await?;
         self.run(sql!("UPDATE instance SET health_position = ? WHERE id = 1 AND health_position = ?", through, after))
@@ -166,7 +180,7 @@ impl Tenant<'_> {
 
     pub async fn last_health_check(&self) -> Result<Option<LastCheck>> {
         let select = sql!(
-            "SELECT last_request_at, due_at, record, revision FROM endpoint_health WHERE endpoint_id = ?",
+            "SELECT last_request_at, last_success_at, due_at, record, revision FROM endpoint_health WHERE endpoint_id = ?",
             self.endpoint
         );
         Ok(self.conn.rows(select).await?.pop())

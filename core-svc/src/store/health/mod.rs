@@ -2,4 +2,6 @@
 
 pub mod checks;
 pub mod refusals;
+pub mod subjects;
+pub mod unread;
 pub mod webhooks;

@@ -10,6 +10,7 @@ use crate::{
         Conn, Tenant,
         dialect::Column,
         events::has_type,
+        retention::{has_expired, last_pruned_of},
         sql::{Sql, sql},
     },
 };
@@ -17,24 +18,45 @@ use crate::{
 /// So many failures in a row are a problem.
 pub const FAILURES: i64 = 3;
 
-#[derive(FromQueryResult)]
+#[derive(Clone, Default, FromQueryResult)]
 pub struct WebhookStanding {
     pub id: Uuid,
     pub url: String,
     pub of_every_endpoint: bool,
     pub active: bool,
+    pub types: i64,
     pub start_position: i64,
     /// Everything up to here was delivered.
     pub position: Option<i64>,
     pub failures: i64,
     pub failing_since: Option<i64>,
     pub last_error: Option<String>,
-    pub has_expired: bool,
+    /// The last position of its types that retention removed, and whether it had yet to deliver that.
+    pub pruned: i64,
+    pub is_past_retention: bool,
+    /// It may have delivered events that the database has lost.
+    pub history_lost: bool,
     /// The last event that it takes of the resource that was asked about.
     pub event_position: Option<i64>,
     pub event_type: Option<i64>,
     pub event_time: Option<i64>,
+    /// That event was set aside, or a removal of the resource was missed.
     pub was_skipped: bool,
+}
+
+impl WebhookStanding {
+    pub fn has_expired(&self) -> bool {
+        self.is_past_retention || self.history_lost
+    }
+}
+
+/// One way in which a webhook is failing for an endpoint.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, FromQueryResult)]
+pub struct FailingWebhook {
+    pub endpoint_id: Uuid,
+    webhook_id: Uuid,
+    /// 0 for one that has expired.
+    since: i64,
 }
 
 /// A resource's last event of one type.
@@ -43,11 +65,6 @@ struct LastEvent {
     position: i64,
     kind: i64,
     time: i64,
-}
-
-/// Holds if retention has removed events that the queue `q` had not delivered.
-fn is_past_retention() -> Sql {
-    sql!("(q.position < q.newest AND q.position < (SELECT events_pruned FROM endpoints WHERE id = q.endpoint_id))")
 }
 
 impl Tenant<'_> {
@@ -75,17 +92,20 @@ impl Tenant<'_> {
              SELECT s.*, (SELECT type FROM last_events WHERE position = s.event_position) AS event_type,
                     (SELECT time FROM last_events WHERE position = s.event_position) AS event_time,
                     EXISTS (SELECT 1 FROM skipped_events k WHERE k.endpoint_id = {endpoint} AND k.webhook_id = s.id
-                            AND k.position = s.event_position) AS was_skipped
+                            AND k.position = s.event_position)
+                    OR EXISTS (SELECT 1 FROM owed_removals o WHERE o.endpoint_id = {endpoint} AND o.webhook_id = s.id
+                               AND o.subject_id = {resource} AND (o.position <= s.position OR o.position <= s.pruned)) AS was_skipped
              FROM (
-                 SELECT w.id, w.url, w.endpoint_id IS NULL AS of_every_endpoint, w.active, w.start_position, q.position,
+                 SELECT w.id, w.url, w.endpoint_id IS NULL AS of_every_endpoint, w.active, w.types, w.start_position, q.position,
                         CASE WHEN q.position < q.newest THEN q.failures ELSE 0 END AS failures, q.failing_since, q.last_error,
-                        (w.history_lost AND (w.endpoint_id IS NOT NULL OR q.position IS NOT NULL))
-                            OR COALESCE({is_past_retention}, FALSE) AS has_expired,
+                        (w.history_lost AND (w.endpoint_id IS NOT NULL OR q.position IS NOT NULL)) AS history_lost,
+                        {pruned} AS pruned, COALESCE({has_expired}, FALSE) AS is_past_retention,
                         (SELECT max(e.position) FROM last_events e WHERE {takes_it}) AS event_position
                  FROM webhooks w LEFT JOIN webhook_queues q ON q.endpoint_id = {endpoint} AND q.webhook_id = w.id
                  WHERE w.endpoint_id = {endpoint} OR w.endpoint_id IS NULL
              ) s ORDER BY s.id";
-            endpoint = self.endpoint, events, is_past_retention = is_past_retention(), takes_it = has_type(sql!("w.types"))
+            endpoint = self.endpoint, events, resource = resource.unwrap_or_default(), has_expired = has_expired(),
+            pruned = last_pruned_of(Sql::bound(self.endpoint), sql!("w.types")), takes_it = has_type(sql!("w.types"))
         );
         self.conn.rows(select).await
     }
@@ -93,13 +113,14 @@ impl Tenant<'_> {
 
 impl Conn {
     /// Those for which a [`WebhookStanding`] has expired, or has failed [`FAILURES`] times.
-    pub async fn endpoints_with_failing_webhooks(&self) -> Result<Vec<Uuid>> {
-        self.column(sql!(
-            "SELECT q.endpoint_id FROM webhook_queues q WHERE q.position < q.newest AND (q.failures >= ? OR ?)
-             UNION SELECT endpoint_id FROM webhooks WHERE history_lost AND endpoint_id IS NOT NULL
-             UNION SELECT q.endpoint_id FROM webhooks w JOIN webhook_queues q ON q.webhook_id = w.id WHERE w.history_lost",
+    pub async fn failing_webhooks(&self) -> Result<Vec<FailingWebhook>> {
+        self.rows(sql!(
+            "SELECT endpoint_id, webhook_id, COALESCE(failing_since, 0) AS since FROM webhook_queues WHERE position < newest AND failures >= ?
+             UNION SELECT q.endpoint_id, w.id, 0 FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id WHERE ?
+             UNION SELECT endpoint_id, id, 0 FROM webhooks WHERE history_lost AND endpoint_id IS NOT NULL
+             UNION SELECT q.endpoint_id, w.id, 0 FROM webhooks w JOIN webhook_queues q ON q.webhook_id = w.id WHERE w.history_lost",
             FAILURES,
-            is_past_retention()
+            has_expired()
         ))
         .await
     }

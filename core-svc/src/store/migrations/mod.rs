@@ -15,8 +15,16 @@ use sea_orm_migration::{
 use super::{Database, dialect::Dialect, sql::sql};
 use crate::failure::Failure;
 
-const NAMES: [&str; 7] =
-    [DIRECTORY.name, m0002_role_terms::NAME, DELIVERY.name, ACCESS.name, CONNECT.name, HEALTH.name, ENDPOINT_KEYS.name];
+const NAMES: [&str; 8] = [
+    DIRECTORY.name,
+    m0002_role_terms::NAME,
+    DELIVERY.name,
+    ACCESS.name,
+    CONNECT.name,
+    HEALTH.name,
+    ENDPOINT_KEYS.name,
+    OUTCOMES.name,
+];
 
 const DIRECTORY: Script = Script {
     name: "0001_directory",
@@ -41,6 +49,8 @@ const ENDPOINT_KEYS: Script = Script {
     shared: include_str!("0007_endpoint_keys.sql"),
     postgres: include_str!("0007_endpoint_keys.postgres.sql"),
 };
+
+const OUTCOMES: Script = Script { name: "0008_outcomes", shared: include_str!("0008_outcomes.sql"), postgres: "" };
 
 /// What the placeholders in a shared script stand for, on Postgres and on SQLite.
 const TYPES: [(&str, &str, &str); 5] = [
@@ -108,6 +118,7 @@ impl MigratorTrait for Migrator {
             Box::new(CONNECT),
             Box::new(HEALTH),
             Box::new(ENDPOINT_KEYS),
+            Box::new(OUTCOMES),
         ]
     }
 }

@@ -6,7 +6,7 @@ mod customers;
 use std::time::Duration;
 
 use anyhow::Result;
-use core_svc::{CoreSettings, random_secret};
+use core_svc::{CoreOptions, CoreSettings, random_secret};
 use scim_gateway::GatewaySettings;
 use scim_runtime::ProcessSettings;
 use serde_json::json;
@@ -21,7 +21,12 @@ use crate::{
 /// Between two changes that the providers send.
 const PAUSE: Duration = Duration::from_secs(4);
 
-pub async fn serve(settings: CoreSettings, gateway: GatewaySettings, process: ProcessSettings) -> Result<()> {
+pub async fn serve(
+    settings: CoreSettings,
+    options: &CoreOptions,
+    gateway: GatewaySettings,
+    process: ProcessSettings,
+) -> Result<()> {
     // A real server's database must not be opened, and its key must sign nothing: it would accept those tokens.
     let mut settings = CoreSettings {
         database_url: None,
@@ -37,7 +42,7 @@ pub async fn serve(settings: CoreSettings, gateway: GatewaySettings, process: Pr
     let is_generated = data::fill(&mut settings.oauth_client_secret, || Ok(random_secret("scim_adm_")))?;
     let secret = settings.oauth_client_secret.as_ref().map(|secret| secret.expose().to_owned()).unwrap_or_default();
     let client_id = settings.oauth_client_id.clone();
-    let server = Server::open(settings.clone(), gateway, process).await?;
+    let server = Server::open(settings.clone(), options, gateway, process).await?;
     let origin = server.origin()?;
     let grpc = server.grpc_url()?;
 

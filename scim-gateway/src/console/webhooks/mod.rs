@@ -15,6 +15,7 @@ use scim_proto::{
 
 use self::place::Place;
 use super::{
+    announce,
     document::Page,
     widgets::{self, card, copyable},
 };
@@ -79,8 +80,11 @@ async fn perform(place: &Place) -> Result<Option<Markup>> {
         action @ ("replay" | "restart") => {
             let after = if action == "restart" { "now" } else { "" }.to_owned();
             let only_endpoint_id = input.text("endpoint");
-            webhooks.replay_webhook(pb::ReplayWebhookRequest { endpoint_id, id, after, only_endpoint_id }).await?;
+            let replayed =
+                webhooks.replay_webhook(pb::ReplayWebhookRequest { endpoint_id, id, after, only_endpoint_id }).await?;
+            return Ok(Some(view::after_replay(place, replayed.get_ref())));
         }
+        "announce" => return announce(place).await.map(Some),
         "skip" => {
             webhooks
                 .skip_webhook_event(pb::SkipWebhookEventRequest { endpoint_id, id, event_id: input.text("event") })
@@ -97,6 +101,26 @@ async fn perform(place: &Place) -> Result<Option<Markup>> {
         _ => return Err(Error::invalid_value("The form names no action.").into()),
     }
     Ok(None)
+}
+
+/// Of the endpoint that the form names, or else of all that the webhook covers.
+async fn announce(place: &Place) -> Result<Markup> {
+    let named = Some(place.input.text("endpoint")).filter(|id| !id.is_empty());
+    let rest = match place.endpoint.as_ref().map(|endpoint| endpoint.id.clone()).or(named) {
+        Some(endpoint) => announce::users(place, endpoint, place.input.all("user").map(String::from).collect())
+            .await
+            .map(|()| None)?,
+        None => announce::every_endpoint(place, place.input.text("rest")).await?,
+    };
+    Ok(html! {
+        p.notice.good role="status" { (announce::DONE) }
+        @if let Some(cursor) = rest {
+            (view::form(place, &place.item, html! {
+                input type="hidden" name="rest" value=(cursor);
+                "There was not time for every endpoint." button.primary name="action" value="announce" { "Tell it of the rest" }
+            }))
+        }
+    })
 }
 
 fn secret(title: &str, advice: &str, webhook: &pb::Webhook) -> Markup {

@@ -5,15 +5,58 @@ use scim_proto::v1::{self as pb, EventType, WebhookState, event::Resource};
 
 use super::place::Place;
 use crate::console::{
+    announce,
     layout::resource_page,
     widgets::{self, cell, number, when},
 };
 
+/// A form that acts on the webhook with this id.
+pub fn form(place: &Place, id: &str, content: Markup) -> Markup {
+    place.if_managing(
+        html! { form.actions method="post" action=(place.url(&format!("/{id}"))) { (place.csrf()) (content) } },
+    )
+}
+
+fn takes_access_events(webhook: &pb::Webhook) -> bool {
+    webhook.types.contains(&EventType::UserAccessChanged.into())
+}
+
+/// `fields` narrow it to one endpoint, or to some of its users.
+fn announce_form(place: &Place, webhook: &pb::Webhook, fields: &[(&str, &str)]) -> Markup {
+    form(
+        place,
+        &webhook.id,
+        html! {
+            @for (name, value) in fields { input type="hidden" name=(name) value=(value); }
+            button name="action" value="announce" { (announce::NAME) }
+        },
+    )
+}
+
+fn out_of_reach() -> Markup {
+    html! { p.muted { "This webhook does not take " code { "user.access_changed" } ", so only a replay tells its receiver again." } }
+}
+
+/// The cure for whatever a receiver has missed.
+fn cure(place: &Place, webhook: &pb::Webhook, endpoint: &str) -> Markup {
+    html! {
+        @if !takes_access_events(webhook) { (out_of_reach()) }
+        (announce_form(place, webhook, &[("endpoint", endpoint)]))
+    }
+}
+
+pub fn after_replay(place: &Place, webhook: &pb::Webhook) -> Markup {
+    html! {
+        section.card.padded.stack {
+            p role="status" { "The webhook was moved. Its receiver may have missed events, or may drop those that it has seen before." }
+            (cure(place, webhook, &place.input.text("endpoint")))
+        }
+    }
+}
+
 pub fn webhook(place: &Place, webhook: &pb::Webhook, skipped: &pb::ListSkippedEventsResponse) -> Markup {
     let action = place.url(&format!("/{}", webhook.id));
-    let form = |content: Markup| {
-        place.if_managing(html! { form.actions method="post" action=(action) { (place.csrf()) (content) } })
-    };
+    let form = |content| form(place, &webhook.id, content);
     html! {
         section.card {
             header.row {
@@ -33,12 +76,12 @@ pub fn webhook(place: &Place, webhook: &pb::Webhook, skipped: &pb::ListSkippedEv
                 @if let Some(stuck) = &webhook.stuck { (stuck_event(webhook, stuck, &form)) }
                 @else if webhook.last_error.is_some() && webhook.state() != WebhookState::Expired { p.notice.bad { (webhook.last_error()) } }
             }
-            @if !skipped.skipped.is_empty() { (set_aside(skipped)) }
+            @if !skipped.skipped.is_empty() { (set_aside(place, webhook, skipped)) }
             details {
                 summary { "Settings" }
                 form.padded.stack method="post" action=(action) {
                     (place.csrf())
-                    (place.editable(settings(webhook)))
+                    (place.editable(settings(place, webhook)))
                     @if place.may_manage { div { button.primary name="action" value="save" { "Save settings" } } }
                 }
             }
@@ -65,8 +108,7 @@ fn buttons(webhook: &pb::Webhook) -> Markup {
 }
 
 fn expiry(place: &Place, webhook: &pb::Webhook, form: &impl Fn(Markup) -> Markup) -> Markup {
-    const CONFIRM: &str =
-        "Leave out the events that are waiting? Have the receiver read the whole directory right after.";
+    const CONFIRM: &str = "Leave out the events that are waiting? Tell the app again right after.";
     // Moving the other endpoints on too would drop what they have waiting.
     let only = webhook.expired_endpoint_ids.first().filter(|_| place.endpoint.is_none());
     html! {
@@ -76,6 +118,7 @@ fn expiry(place: &Place, webhook: &pb::Webhook, form: &impl Fn(Markup) -> Markup
             @if let Some(id) = only { input type="hidden" name="endpoint" value=(id); }
             button name="action" value="restart" data-confirm=(CONFIRM) { "Go on from now" }
         }))
+        (cure(place, webhook, only.map_or("", String::as_str)))
     }
 }
 
@@ -93,7 +136,7 @@ fn stuck_event(webhook: &pb::Webhook, stuck: &pb::StuckEvent, form: &impl Fn(Mar
         (form(html! {
             input type="hidden" name="event" value=(event.id);
             @if webhook.active { button name="action" value="resume" { "Retry now" } }
-            button name="action" value="skip" data-confirm="Set this event aside? The receiver will not get it." { "Skip" }
+            button name="action" value="skip" data-confirm="Set this event aside? The receiver will not get it, so a leaver would keep their access." { "Skip" }
         }))
     }
 }
@@ -109,26 +152,44 @@ fn name(event: &pb::Event) -> Markup {
         }
     };
     let endpoint = format!("/console/endpoints/{}", event.endpoint_id);
+    if event.r#type().is_of_endpoint() {
+        return html! { code { (event.r#type().name()) } " of " (event.endpoint_name) };
+    }
     html! {
         code { (event.r#type().name()) } " of " a href={ (endpoint) (resource_page(event.resource_type(), &event.resource_id)) } { (subject) }
         " in " a href=(endpoint) { (event.endpoint_name) }
     }
 }
 
-fn set_aside(page: &pb::ListSkippedEventsResponse) -> Markup {
+fn set_aside(place: &Place, webhook: &pb::Webhook, page: &pb::ListSkippedEventsResponse) -> Markup {
     let row = |skipped: &pb::SkippedEvent| {
         let status = skipped.status.map_or("None".to_owned(), |status| status.to_string());
-        [skipped.event.as_ref().map(name).unwrap_or_default(), cell(status), when(skipped.time)]
+        let cure = skipped.event.iter().filter(|event| !event.r#type().is_of_endpoint()).map(|event| {
+            let user =
+                (event.resource_type() == pb::ResourceType::User).then_some(("user", event.resource_id.as_str()));
+            announce_form(
+                place,
+                webhook,
+                &Vec::from_iter(user.into_iter().chain([("endpoint", event.endpoint_id.as_str())])),
+            )
+        });
+        [
+            skipped.event.as_ref().map(name).unwrap_or_default(),
+            cell(status),
+            when(skipped.time),
+            html! { @for form in cure { (form) } },
+        ]
     };
     html! {
         details open {
             summary { @if page.next_cursor.is_empty() { "Events set aside" } @else { "The latest events set aside" } }
-            (widgets::table(["Event", "Answer", "Set aside"], page.skipped.iter().map(row), html! {}))
+            @if !takes_access_events(webhook) { div.padded { (out_of_reach()) } }
+            (widgets::table(["Event", "Answer", "Set aside", "Cure"], page.skipped.iter().map(row), html! {}))
         }
     }
 }
 
-fn settings(webhook: &pb::Webhook) -> Markup {
+fn settings(place: &Place, webhook: &pb::Webhook) -> Markup {
     html! {
         div.columns {
             div.stack {
@@ -146,7 +207,7 @@ fn settings(webhook: &pb::Webhook) -> Markup {
             }
             fieldset.checks {
                 legend { "Events" }
-                @for kind in EventType::all() {
+                @for kind in EventType::all().filter(|kind| place.endpoint.is_none() || *kind != EventType::EndpointDeleted) {
                     label.check {
                         input type="checkbox" name="types" value=(kind.name()) checked[webhook.types.contains(&kind.into())];
                         code { (kind.name()) }

@@ -1,15 +1,26 @@
-//! An endpoint's state and problems, each with a link to where it is mended.
+//! An endpoint's state and problems. A list has one line for each, and its page has the people and the cure.
 
-use maud::{Markup, html};
-use scim_proto::v1::{self as pb, HealthState, ProblemKind, ResourceType};
+mod cures;
+mod page;
 
-use super::{
-    document::Page,
-    layout::resource_page,
-    session::Visit,
-    widgets::{between, when},
+use axum::{
+    Router,
+    routing::{get, post},
 };
-use crate::problem::{Problem, Result};
+use maud::{Markup, html};
+use scim_proto::v1::{self as pb, HealthState, ProblemKind};
+
+use super::{document::Page, session::Visit, widgets::when};
+use crate::{
+    problem::{Problem, Result},
+    state::Shared,
+};
+
+pub fn routes() -> Router<Shared> {
+    Router::new()
+        .route("/health/{item}", get(page::show).post(cures::apply))
+        .route("/health/{item}/dismiss", post(dismiss))
+}
 
 pub fn state_name(state: HealthState) -> &'static str {
     match state {
@@ -38,26 +49,15 @@ pub fn title(kind: ProblemKind) -> &'static str {
         ProblemKind::RemovalRefused => "Removal refused",
         ProblemKind::WebhookFailing => "Webhook failing",
         ProblemKind::MassRemoval => "Mass removal",
+        ProblemKind::AppNotTold => "App not told",
+        ProblemKind::RequestsFailing => "Requests failing",
         ProblemKind::Unspecified => "Problem",
     }
 }
 
 /// `home` is the address of the endpoint's overview.
-pub fn sentence(home: &str, problem: &pb::Problem, may_manage: bool) -> Markup {
-    let period = between(problem.since, problem.until);
-    let (address, name) = match problem.kind() {
-        ProblemKind::RemovalRefused => {
-            (format!("{home}{}", resource_page(ResourceType::User, problem.resource_id())), "See the refusal")
-        }
-        ProblemKind::WebhookFailing if problem.of_every_endpoint => {
-            ("/console/webhooks".to_owned(), "Open the webhook")
-        }
-        ProblemKind::WebhookFailing => (format!("{home}/webhooks"), "Open the webhook"),
-        ProblemKind::MassRemoval if may_manage => (format!("{home}/restore{period}"), "See who was removed"),
-        ProblemKind::MassRemoval => (format!("{home}/activity{period}"), "See who was removed"),
-        _ => (format!("{home}/credentials"), "Open the credentials"),
-    };
-    html! { strong { (title(problem.kind())) "." } " " (problem.detail) " " a href=(address) { (name) } }
+pub fn line(home: &str, problem: &pb::Problem) -> Markup {
+    html! { a.strong href={ (home) "/health/" (problem.kind().name()) } { (title(problem.kind())) } ". " (problem.summary) }
 }
 
 pub async fn fetch(visit: &Visit) -> Result<pb::Health> {
@@ -71,19 +71,23 @@ pub fn notices(visit: &Visit, health: &pb::Health) -> Markup {
         }
         @for problem in &health.problems {
             div.notice.bad.problem {
-                div { p { (sentence(&visit.url(""), problem, visit.may_manage)) } small { "Began: " (when(problem.since)) } }
-                @if visit.may_manage {
-                    form method="post" action=(visit.url(&format!("/health/{}/dismiss", problem.kind().name()))) {
-                        (visit.csrf())
-                        button aria-label={ "Dismiss: " (title(problem.kind())) } { "Dismiss" }
-                    }
-                }
+                div { p { (line(&visit.url(""), problem)) } small { "Began: " (when(problem.since)) } }
+                (dismiss_button(visit, problem.kind()))
             }
         }
     }
 }
 
-pub async fn dismiss(visit: Visit) -> Page {
+fn dismiss_button(visit: &Visit, kind: ProblemKind) -> Markup {
+    visit.if_managing(html! {
+        form method="post" action=(visit.url(&format!("/health/{}/dismiss", kind.name()))) {
+            (visit.csrf())
+            button aria-label={ "Dismiss: " (title(kind)) } { "Dismiss" }
+        }
+    })
+}
+
+async fn dismiss(visit: Visit) -> Page {
     let kind = ProblemKind::named(&visit.item).ok_or_else(Problem::no_route)?;
     visit
         .core

@@ -1,0 +1,78 @@
+//! Announcing access again, which puts right whatever a receiver has missed.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use scim_proto::{error::Error, time, v1 as pb};
+use uuid::Uuid;
+
+use super::tracker::hold_tracker;
+use crate::{
+    failure::Result,
+    scim::{
+        Kind,
+        keys::{is_foreign, key},
+    },
+    service::{Service, auth::Caller},
+    store::{
+        access::scans::{EVERYONE_AGAIN, Subject},
+        owed::Queues,
+    },
+};
+
+const MAX_IDS: usize = 1000;
+
+impl Service {
+    pub async fn announce_access(self: &Arc<Self>, caller: &Caller, request: pb::AnnounceAccessRequest) -> Result<()> {
+        let endpoint = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
+        let _permit = self.admission.admit(endpoint, &caller.usage).await?;
+        if request.user_ids.is_empty() {
+            let head = self.advance_feed().await?.head;
+            self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, head).await?;
+            self.db.retrying(|| self.announce_everyone(endpoint, &caller.id)).await?;
+            self.recheck_health(endpoint).await;
+        } else {
+            let users = self.user_keys(endpoint, &request.user_ids).await?;
+            self.db.writer().tenant(endpoint).force_announcements(&users, &caller.id, time::now()).await?;
+        }
+        self.wake_tracker(endpoint);
+        Ok(())
+    }
+
+    async fn announce_everyone(&self, endpoint: Uuid, actor: &str) -> Result<()> {
+        // A deletion that a webhook has missed may be past its retention, and then only its row knows of the user.
+        let reader = self.db.reader().tenant(endpoint);
+        let mut gone = Vec::new();
+        for users in reader.owed_users().await?.chunks(MAX_IDS) {
+            let living = BTreeSet::from_iter(reader.names(users).await?.into_iter().map(|name| name.id));
+            gone.extend(users.iter().filter(|user| !living.contains(user)));
+        }
+        let now = time::now();
+        let transaction = self.db.begin().await?;
+        let tenant = transaction.tenant(endpoint);
+        hold_tracker(&transaction, endpoint).await?;
+        tenant.request_scans(&[Subject { id: EVERYONE_AGAIN, actor: actor.to_owned() }], now).await?;
+        tenant.force_deletions(actor, now).await?;
+        tenant.force_announcements(&gone, actor, now).await?;
+        tenant.settle_missed_groups().await?;
+        transaction.commit().await
+    }
+
+    /// An id of scimd's own shape is taken for a user's even if nothing is left of them, since the app may still have it.
+    async fn user_keys(&self, endpoint: Uuid, ids: &[String]) -> Result<Vec<Uuid>> {
+        if ids.len() > MAX_IDS {
+            return Err(Error::too_many(format!(
+                "userIds is limited to {MAX_IDS}. Leave it out to announce everyone."
+            ))
+            .into());
+        }
+        let keys = Vec::from_iter(BTreeSet::from_iter(ids.iter().map(|id| key(Kind::User, id))));
+        let tenant = self.db.reader().tenant(endpoint);
+        let (imported, groups) = (tenant.foreign_ids(&keys).await?, tenant.groups_among(&keys).await?);
+        let is_no_user = |key: Uuid| groups.contains(&key) || (is_foreign(key) && !imported.contains_key(&key));
+        if let Some(id) = ids.iter().find(|id| is_no_user(key(Kind::User, id))) {
+            let detail = format!("userIds holds \"{}\", which was never the id of a user here.", id.escape_debug());
+            return Err(Error::invalid_value(detail).into());
+        }
+        Ok(keys)
+    }
+}

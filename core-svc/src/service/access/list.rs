@@ -1,0 +1,89 @@
+//! Everyone's access, page by page, for an app that builds or mends its copy.
+
+use std::{collections::HashMap, sync::Arc};
+
+use scim_proto::{time, v1 as pb};
+use uuid::Uuid;
+
+use super::message;
+use crate::{
+    failure::Result,
+    scim::{access::Summary, document::check_text},
+    service::{
+        Service,
+        auth::{Caller, SYSTEM, Scopes},
+        input::page_limit,
+    },
+    store::access::people::People,
+};
+
+/// How many users a filtered page looks through at most.
+const SEARCHED: usize = 1000;
+/// Reading more users than this is heavy work.
+const MANY_USERS: usize = 200;
+
+fn is_wanted(summary: &Summary, request: &pb::ListAccessRequest) -> bool {
+    request.allowed.is_none_or(|allowed| allowed == summary.active)
+        && (request.role.is_empty() || summary.roles.contains(&request.role))
+}
+
+impl Service {
+    pub async fn list_access(
+        self: &Arc<Self>,
+        caller: &Caller,
+        request: pb::ListAccessRequest,
+    ) -> Result<pb::ListAccessResponse> {
+        let endpoint = self.open_endpoint_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
+        let _permit = self.admit_question(caller, endpoint).await?;
+        check_text("role", &request.role)?;
+        let query = ("access", endpoint, request.allowed, &request.role);
+        let (event_cursor, after): (String, Uuid) = match self.keys.open(&query, &request.cursor)? {
+            Some(place) => place,
+            None => (self.advance_feed().await?.end().to_string(), Uuid::nil()),
+        };
+        let limit = page_limit(request.limit, 100) as usize;
+        let size = if request.allowed.is_some() || !request.role.is_empty() { SEARCHED } else { limit };
+        if size > MANY_USERS {
+            self.admission.admit_heavy(endpoint, &caller.usage).await?;
+        }
+        let mut read = self.read_access(endpoint, after, size + 1).await?;
+        let matches =
+            read.iter().enumerate().filter(|(_, (_, now))| now.as_ref().is_some_and(|now| is_wanted(now, &request)));
+        let length = matches.map(|(index, _)| index + 1).nth(limit - 1).unwrap_or(size).min(size);
+        let next_cursor = self.keys.end_page(&query, &mut read, length, |(id, _)| (event_cursor.clone(), *id))?;
+        let wanted = |(id, now): (Uuid, Option<Summary>)| {
+            now.filter(|now| is_wanted(now, &request)).map(|now| message(id, Some(now)))
+        };
+        let users = read.into_iter().filter_map(wanted).collect();
+        self.with_ids(endpoint, pb::ListAccessResponse { users, next_cursor, event_cursor }).await
+    }
+
+    /// The first users after a key, each with their access unless they were deleted just now.
+    async fn read_access(
+        self: &Arc<Self>,
+        endpoint: Uuid,
+        after: Uuid,
+        limit: usize,
+    ) -> Result<Vec<(Uuid, Option<Summary>)>> {
+        let tenant = self.db.reader().tenant(endpoint);
+        let mapping = tenant.mapping().await?.mapping;
+        let announced = tenant.users_with_announcements(after, limit).await?;
+        let ids = Vec::from_iter(announced.iter().map(|(id, _)| *id));
+        let mut current = HashMap::with_capacity(ids.len());
+        let visit = |people: &People| {
+            for person in people.users.iter().map(|user| &user.person) {
+                current.insert(person.id, Summary::of(person, &people.nesting.above(&person.groups), &mapping));
+            }
+        };
+        tenant.visit_people(&ids, visit).await?;
+        // The list may show a change that is undone before the tracker looks, and so would never get an event to correct it.
+        let is_ahead = |id: &Uuid, last: &Summary| current.get(id).is_some_and(|now| now != last);
+        let ahead = announced.iter().filter(|(id, last)| last.as_ref().is_some_and(|last| is_ahead(id, last)));
+        let ahead = Vec::from_iter(ahead.map(|(id, _)| *id));
+        if !ahead.is_empty() {
+            self.db.writer().tenant(endpoint).force_announcements(&ahead, SYSTEM, time::now()).await?;
+            self.wake_tracker(endpoint);
+        }
+        Ok(ids.into_iter().map(|id| (id, current.remove(&id))).collect())
+    }
+}

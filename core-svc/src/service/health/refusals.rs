@@ -1,0 +1,197 @@
+//! The one way in for refused requests, from a gateway or from the core's own gate. What they meant to remove is stored
+//! at once, since a provider may never send it again.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use scim_proto::{
+    error::Error,
+    time,
+    v1::{self as pb, refused_write::Change},
+};
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::record::FailedRequest;
+use crate::{
+    failure::Result,
+    scim::{
+        Kind,
+        keys::key,
+        removal::{Intent, Removal, Request},
+    },
+    service::{
+        Service,
+        auth::{Caller, Scopes},
+        foreign_ids::UntypedIds,
+    },
+    store::{
+        Tenant,
+        health::{refusals::Refusal, subjects::Subject, unread::BULK},
+    },
+};
+
+/// A write that was not applied.
+pub struct RefusedWrite {
+    /// The kind and the id, or `None` for a Bulk request whose body was not read.
+    pub target: Option<(Kind, String)>,
+    pub request: Request,
+    pub refusal: pb::Refusal,
+}
+
+/// One of those that was a removal, or may have been.
+struct Attempt {
+    target: Option<(Kind, Uuid)>,
+    intent: Intent,
+    refusal: Refusal,
+}
+
+impl From<pb::RefusedWrite> for RefusedWrite {
+    fn from(write: pb::RefusedWrite) -> Self {
+        let target = Kind::try_from(write.resource_type()).ok().map(|kind| (kind, write.id));
+        let request = match write.change {
+            Some(Change::Delete(())) => Request::Delete,
+            Some(Change::Patch(body)) => Request::of_patch_body(body.into()),
+            Some(Change::Put(body)) => match body.into() {
+                Value::Object(body) => Request::Put(body),
+                _ => Request::Unread,
+            },
+            None => Request::Unread,
+        };
+        Self { target, request, refusal: write.refusal.unwrap_or_default() }
+    }
+}
+
+/// The detail is the reporter's word, so it is made fit to store and to show.
+fn reason(refusal: &pb::Refusal) -> String {
+    format!("{:.900}", refusal.detail.replace(char::is_control, " "))
+}
+
+impl Service {
+    pub async fn report_refusal(&self, caller: &Caller, request: pb::ReportRefusalRequest) -> Result<()> {
+        if !caller.on_scim_route {
+            return Err(Error::forbidden("The token lacks the scope of a gateway.").into());
+        }
+        let endpoint = self.refused_endpoint(caller, &request.endpoint_id).await?;
+        let time = time::now() - request.age_micros.clamp(0, 365 * time::DAY);
+        self.note_refused_writes(caller, endpoint, request.writes.into_iter().map(Into::into).collect(), time).await?;
+        if let Some(failure) = request.failure.filter(|_| caller.is_provider()) {
+            let failed = FailedRequest { time, is_temporary: failure.is_temporary, reason: reason(&failure) };
+            self.observations.note_failure(endpoint, failed);
+        }
+        Ok(())
+    }
+
+    /// An endpoint's credential counts on its own endpoint, whichever the request named and whatever its scopes: both
+    /// are ways in which a provider is set up wrongly.
+    pub async fn refused_endpoint(&self, caller: &Caller, reference: &str) -> Result<Uuid> {
+        let loaded = match caller.endpoint {
+            Some(_) => self.endpoint_for(caller, "", Scopes::DIRECTORY).await?,
+            None => self.endpoint_for(caller, reference, Scopes::WRITE).await?,
+        };
+        Ok(loaded.endpoint.id)
+    }
+
+    pub async fn note_refused_writes(
+        &self,
+        caller: &Caller,
+        endpoint: Uuid,
+        writes: Vec<RefusedWrite>,
+        time: i64,
+    ) -> Result<()> {
+        let remove_deactivates = self.cached_endpoint(&endpoint.to_string()).await?.flags.remove_active_deactivates;
+        let attempt = |RefusedWrite { target, request, refusal }| {
+            let intent = request.intent(target.as_ref().map_or(Kind::User, |(kind, _)| *kind), remove_deactivates);
+            let refusal =
+                Refusal { time, last_time: time, is_temporary: refusal.is_temporary, reason: reason(&refusal) };
+            let target = target.map(|(kind, id)| (kind, key(kind, &id)));
+            (intent.removal.is_some() || intent.is_unclear).then_some(Attempt { target, intent, refusal })
+        };
+        let attempts = Vec::from_iter(writes.into_iter().filter_map(attempt));
+        if attempts.is_empty() {
+            return Ok(());
+        }
+        // The rate limit may be the very reason for the refusal.
+        let _permit = self.admission.admit_continuation(endpoint, &caller.usage).await?;
+        if self.store_attempts(endpoint, attempts).await? {
+            self.db.idempotent_writer().make_health_due(vec![endpoint]).await?;
+        }
+        Ok(())
+    }
+
+    /// Says whether anybody had access to lose.
+    async fn store_attempts(&self, endpoint: Uuid, attempts: Vec<Attempt>) -> Result<bool> {
+        let (reader, writer) = (self.db.reader().tenant(endpoint), self.db.idempotent_writer().tenant(endpoint));
+        let keys = Vec::from_iter(attempts.iter().filter_map(|attempt| Some(attempt.target?.1)));
+        let known: HashMap<_, _> =
+            reader.subjects(&keys).await?.into_iter().map(|subject| (subject.id, subject)).collect();
+        // The operations of a Bulk request are mostly refused for one reason, and then share a statement.
+        let mut removals: BTreeMap<(Uuid, String), (Refusal, BTreeSet<Uuid>)> = BTreeMap::new();
+        let mut unread = Vec::new();
+        for Attempt { target, intent, refusal } in attempts {
+            let Some((kind, key)) = target else {
+                unread.push((BULK, refusal));
+                continue;
+            };
+            let subject = match known.get(&key) {
+                Some(subject) => Some(subject.clone()),
+                None => named_in_body(reader, kind, &intent).await?,
+            };
+            let Some(subject) =
+                subject.filter(|subject| subject.is_active && subject.user_name.is_some() == (kind == Kind::User))
+            else {
+                continue;
+            };
+            // A report that was held up by an outage may come after the write that made up for it.
+            if intent.is_unclear && subject.modified <= refusal.time {
+                unread.push((subject.id, refusal.clone()));
+            }
+            if let Some(removal) = intent.removal {
+                let (group, members) = those_removed(reader, subject.id, removal).await?;
+                let (_, all) = removals.entry((group, refusal.reason.clone())).or_insert((refusal, BTreeSet::new()));
+                all.extend(members);
+            }
+        }
+        removals.retain(|_, (_, members)| !members.is_empty());
+        for ((group, _), (refusal, members)) in &removals {
+            writer.note_refused_removals(*group, &Vec::from_iter(members.iter().copied()), refusal).await?;
+        }
+        for (resource, refusal) in &unread {
+            writer.note_unread_write(*resource, refusal).await?;
+        }
+        Ok(!removals.is_empty() || !unread.is_empty())
+    }
+}
+
+/// A provider that holds an id from before a move gets a 404, but its body says whom it means.
+async fn named_in_body(tenant: Tenant<'_>, kind: Kind, intent: &Intent) -> Result<Option<Subject>> {
+    let storable = |text: &Option<String>| text.clone().filter(|text| !text.is_empty() && !text.contains('\0'));
+    if let Some(name) = storable(&intent.name)
+        && let Some(subject) = tenant.subject_named(kind, &name).await?
+    {
+        return Ok(Some(subject));
+    }
+    match storable(&intent.external_id) {
+        Some(id) => tenant.subject_with_external_id(kind, &id).await,
+        None => Ok(None),
+    }
+}
+
+/// The group or nil, and those who would have lost their access or their place in it.
+async fn those_removed(tenant: Tenant<'_>, target: Uuid, removal: Removal) -> Result<(Uuid, Vec<Uuid>)> {
+    let settled = async |keys: Vec<Uuid>| -> Result<Vec<Uuid>> {
+        let untyped = UntypedIds::among(tenant, keys.clone()).await?;
+        Ok(keys.into_iter().map(|key| untyped.settle(key)).collect())
+    };
+    let members = match removal {
+        Removal::User => return Ok((Uuid::nil(), vec![target])),
+        Removal::Members(keys) => tenant.members_among(target, &settled(keys).await?).await?,
+        Removal::AllMembersBut(keys) => {
+            let mut members = tenant.all_members(target).await?;
+            for kept in settled(keys).await? {
+                members.remove(&kept);
+            }
+            members
+        }
+    };
+    Ok((target, members.into_iter().collect()))
+}

@@ -1,0 +1,61 @@
+//! Refused writes that may have been removals, until the next good write to the same resource.
+
+use sea_orm::FromQueryResult;
+use uuid::Uuid;
+
+use super::refusals::{Refusal, counts, merge_refusal};
+use crate::{
+    failure::Result,
+    store::{Conn, Tenant, dialect::Column, sql::sql},
+};
+
+/// In place of a resource's key, for a Bulk request.
+pub const BULK: Uuid = Uuid::nil();
+
+#[derive(Clone, Default, FromQueryResult)]
+pub struct UnreadWrite {
+    pub endpoint_id: Uuid,
+    pub resource_id: Uuid,
+    #[sea_orm(nested)]
+    pub refusal: Refusal,
+}
+
+impl Conn {
+    /// In the order of [`Tenant::refused_removals`].
+    pub async fn unread_writes(&self, endpoints: Vec<Uuid>) -> Result<Vec<UnreadWrite>> {
+        let is_chosen = self.dialect().one_of(sql!("endpoint_id"), Column::Ids(endpoints));
+        self.rows(sql!("SELECT * FROM unread_writes WHERE ? ORDER BY is_temporary, time, resource_id", is_chosen)).await
+    }
+}
+
+impl Tenant<'_> {
+    pub async fn note_unread_write(&self, resource: Uuid, refusal: &Refusal) -> Result<()> {
+        let Refusal { time, last_time, is_temporary, reason } = refusal.clone();
+        let upsert = sql!(
+            "INSERT INTO unread_writes (endpoint_id, resource_id, time, last_time, is_temporary, reason)
+             VALUES ({endpoint}, {resource}, {time}, {last_time}, {is_temporary}, {reason})
+             ON CONFLICT (endpoint_id, resource_id) DO UPDATE SET {merge}";
+            endpoint = self.endpoint, resource, time, last_time, is_temporary, reason, merge = merge_refusal("unread_writes")
+        );
+        self.conn.run(upsert).await.map(drop)
+    }
+
+    /// Unless one was refused again from `time` on.
+    pub async fn forget_unread_write(&self, resource: Uuid, time: i64) -> Result<()> {
+        let delete = sql!(
+            "DELETE FROM unread_writes WHERE endpoint_id = ? AND resource_id = ? AND last_time < ?",
+            self.endpoint,
+            resource,
+            time
+        );
+        self.conn.run(delete).await.map(drop)
+    }
+
+    /// Those that count by the time `overdue`.
+    pub async fn dismiss_unread_writes(&self, overdue: i64) -> Result<()> {
+        self.conn
+            .run(sql!("DELETE FROM unread_writes WHERE endpoint_id = ? AND ?", self.endpoint, counts(overdue)))
+            .await
+            .map(drop)
+    }
+}

@@ -1,0 +1,167 @@
+//! What a problem's page offers to do about it, and doing that.
+
+use maud::{Markup, html};
+use scim_proto::{
+    error::Error,
+    v1::{self as pb, PatchOp, ProblemKind, group_operation},
+};
+
+use super::page;
+use crate::{
+    console::{
+        announce,
+        document::Page,
+        session::Visit,
+        widgets::{self, between, card},
+    },
+    problem::Result,
+};
+
+fn form(visit: &Visit, problem: &pb::Problem, content: Markup) -> Markup {
+    let action = visit.url(&format!("/health/{}", problem.kind().name()));
+    visit.if_managing(html! { form.actions method="post" action=(action) { (visit.csrf()) (content) } })
+}
+
+fn webhooks_page(visit: &Visit, of_every_endpoint: bool) -> String {
+    if of_every_endpoint { "/console/webhooks".to_owned() } else { visit.url("/webhooks") }
+}
+
+pub fn offer(visit: &Visit, problem: &pb::Problem) -> Markup {
+    let link = |page: &str, name: &str| html! { a.button href=(visit.url(page)) { (name) } };
+    let period = between(problem.since, problem.until);
+    html! {
+        @match problem.kind() {
+            ProblemKind::RemovalRefused => {
+                @if !problem.removals.is_empty() { (form(visit, problem, remove_button(problem))) }
+                (link("/requests?status=failed", "See the refusals"))
+            },
+            ProblemKind::AppNotTold => {
+                @if problem.webhooks.iter().any(|webhook| webhook.has_missed && webhook.takes_access_events) {
+                    (form(visit, problem, announce_button(problem)))
+                }
+            },
+            ProblemKind::WebhookFailing => a.button href=(webhooks_page(visit, problem.of_every_endpoint)) { "Open the webhook" },
+            ProblemKind::MassRemoval => {
+                (visit.if_managing(link(&format!("/restore{period}"), "Bring them back")))
+                (link(&format!("/activity{period}"), "See every change in that time"))
+            },
+            ProblemKind::RequestsFailing => {
+                (link("/requests?status=failed", "See the refusals"))
+                (widgets::base_url(&visit.base_url(), &visit.origin))
+            },
+            _ => (link("/credentials", "Open the credentials")),
+        }
+    }
+}
+
+fn remove_button(problem: &pb::Problem) -> Markup {
+    html! {
+        @for removal in &problem.removals {
+            input type="hidden" name="member" value=(removal.member_id);
+            input type="hidden" name="group" value=(removal.group_id());
+        }
+        button.primary name="action" value="remove"
+            data-confirm="Deactivate these people, or take them out of the group, as the provider asked?" { "Remove them now" }
+    }
+}
+
+fn announce_button(problem: &pb::Problem) -> Markup {
+    html! {
+        @for person in problem.people.iter().filter(|_| !problem.has_more) { input type="hidden" name="user" value=(person.id); }
+        button.primary name="action" value="announce" { (announce::NAME) }
+    }
+}
+
+pub fn webhooks(visit: &Visit, problem: &pb::Problem) -> Markup {
+    let row = |webhook: &pb::UntoldWebhook| {
+        let buttons = html! {
+            input type="hidden" name="webhook" value=(webhook.id);
+            @if !webhook.of_every_endpoint { input type="hidden" name="own" value="true"; }
+            @if !webhook.active { button name="action" value="resume" { "Resume" } }
+            @else if webhook.is_behind && !webhook.has_expired { button name="action" value="resume" { "Retry now" } }
+            @if webhook.has_expired { button name="action" value="replay" { "Go on from the oldest event" } }
+            @else if let Some(cursor) = &webhook.replay_after {
+                input type="hidden" name="after" value=(cursor);
+                button name="action" value="replay" { "Deliver again" }
+            }
+        };
+        [
+            html! { a href=(webhooks_page(visit, webhook.of_every_endpoint)) { (webhook.url) } },
+            form(visit, problem, buttons),
+        ]
+    };
+    card("Webhooks", "", widgets::table(["Receiver", "What to do"], problem.webhooks.iter().map(row), html! {}))
+}
+
+pub async fn apply(visit: Visit) -> Page {
+    let news = match perform(&visit).await {
+        Ok(done) => html! { p.notice.good role="status" { (done) } },
+        Err(problem) => widgets::problem(Some(&problem)),
+    };
+    page::with_news(&visit, news).await
+}
+
+/// Says what was done.
+async fn perform(visit: &Visit) -> Result<&'static str> {
+    let input = &visit.input;
+    let (id, mut webhooks) = (input.text("webhook"), visit.core.webhooks());
+    let endpoint_id = if input.get("own").is_some() { visit.id() } else { String::new() };
+    Ok(match input.text("action").as_str() {
+        "remove" => {
+            for (member, group) in input.all("member").zip(input.all("group")) {
+                remove(visit, member, group).await?;
+            }
+            "They were removed. The provider may undo that, if it has changed its mind since."
+        }
+        "announce" => {
+            announce::users(visit, visit.id(), input.all("user").map(String::from).collect()).await?;
+            announce::DONE
+        }
+        "resume" => {
+            webhooks
+                .update_webhook(pb::UpdateWebhookRequest { endpoint_id, id, active: Some(true), ..Default::default() })
+                .await?;
+            "The webhook is being tried now."
+        }
+        "replay" => {
+            let request =
+                pb::ReplayWebhookRequest { endpoint_id, id, after: input.text("after"), only_endpoint_id: visit.id() };
+            webhooks.replay_webhook(request).await?;
+            "The events are being delivered, in their order."
+        }
+        _ => return Err(Error::invalid_value("The form names no action.").into()),
+    })
+}
+
+/// Takes a member out of a group, or with no group deactivates a user. The endpoint may require an `If-Match`.
+async fn remove(visit: &Visit, member: &str, group: &str) -> Result<()> {
+    let (endpoint_id, if_match) = (visit.id(), "*".to_owned());
+    if group.is_empty() {
+        let off = pb::PatchOperation {
+            op: PatchOp::Replace.into(),
+            path: "active".into(),
+            value: Some(serde_json::Value::from(false).into()),
+        };
+        let request = pb::PatchUserRequest {
+            endpoint_id,
+            id: member.into(),
+            operations: vec![off],
+            if_match,
+            ..Default::default()
+        };
+        visit.core.users().patch_user(request).await?;
+    } else {
+        let leave = pb::GroupOperation {
+            kind: Some(group_operation::Kind::RemoveMembers(pb::MemberIds { ids: vec![member.into()] })),
+        };
+        let request = pb::PatchGroupRequest {
+            endpoint_id,
+            id: group.into(),
+            operations: vec![leave],
+            if_match,
+            ..Default::default()
+        };
+        visit.core.groups().patch_group(request).await?;
+    }
+    Ok(())
+}

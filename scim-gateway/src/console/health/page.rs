@@ -1,0 +1,81 @@
+//! The page of one problem: what happened, to whom, and what cures it.
+
+use maud::{Markup, html};
+use scim_proto::v1::{self as pb, ProblemKind, ResourceType};
+
+use super::{cures, dismiss_button, fetch, title};
+use crate::{
+    console::{
+        document::Page,
+        lookup::Names,
+        session::Visit,
+        widgets::{self, card, when},
+    },
+    problem::{Problem, Result},
+};
+
+pub async fn show(visit: Visit) -> Page {
+    with_news(&visit, html! {}).await
+}
+
+/// `news` is the outcome of a cure.
+pub async fn with_news(visit: &Visit, news: Markup) -> Page {
+    let kind = ProblemKind::named(&visit.item).ok_or_else(Problem::no_route)?;
+    let Some(problem) = fetch(visit).await?.problems.into_iter().find(|problem| problem.kind() == kind) else {
+        let over = widgets::empty(&format!("{}: this problem is over", title(kind)), "The overview shows any others.");
+        return visit.tab("Overview", html! { (news) section.card { (over) } });
+    };
+    let people = people(visit, &problem).await?;
+    visit.tab(
+        "Overview",
+        html! {
+            (news)
+            section.card.padded.stack {
+                div.row { h2 { (title(kind)) } span.muted { "Began: " (when(problem.since)) } div.end { (dismiss_button(visit, kind)) } }
+                p { (problem.detail) }
+                div.row { (cures::offer(visit, &problem)) }
+            }
+            @if !problem.webhooks.is_empty() { (cures::webhooks(visit, &problem)) }
+            (people)
+        },
+    )
+}
+
+async fn people(visit: &Visit, problem: &pb::Problem) -> Result<Markup> {
+    let more = html! { @if problem.has_more { footer.muted { "There may be more than are listed here." } } };
+    let link = |person: &pb::ProblemPerson| {
+        visit.link(
+            ResourceType::User,
+            &person.id,
+            if person.user_name.is_empty() { &person.id } else { &person.user_name },
+        )
+    };
+    if problem.removals.is_empty() {
+        let list = html! { ul.names.padded { @for person in &problem.people { li { (link(person)) } } } (more) };
+        return Ok(html! { @if !problem.people.is_empty() { (card("People", "", list)) } });
+    }
+    let members = problem.removals.iter().map(|removal| (ResourceType::Unspecified, removal.member_id.clone()));
+    let groups = problem.removals.iter().filter_map(|removal| Some((ResourceType::Group, removal.group_id.clone()?)));
+    let names = Names::of(visit, members.chain(groups).collect(), Vec::new()).await?;
+    let removal = |removal: &pb::PendingRemoval| {
+        let person = problem.people.iter().find(|person| person.id == removal.member_id);
+        let asked = html! {
+            @if let Some(group) = &removal.group_id { "To leave " (names.link(visit, ResourceType::Group, group)) }
+            @else { "To be deactivated or deleted" }
+        };
+        [person.map_or_else(|| names.link(visit, ResourceType::Unspecified, &removal.member_id), link), asked]
+    };
+    let is_only_unread =
+        |person: &&pb::ProblemPerson| problem.removals.iter().all(|removal| removal.member_id != person.id);
+    let unread = problem
+        .people
+        .iter()
+        .filter(is_only_unread)
+        .map(|person| [link(person), html! { "A change that could not be read" }]);
+    let table = widgets::table(
+        ["Who", "What the provider asked"],
+        problem.removals.iter().map(removal).chain(unread),
+        html! {},
+    );
+    Ok(card("People", "", html! { (table) (more) }))
+}
