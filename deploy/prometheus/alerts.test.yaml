@@ -15,6 +15,8 @@ tests:
       - {series: 'scim_request_log_dropped_total', values: 0+10x20}
       - {series: 'scim_endpoint_problems{kind="removal_refused",instance="a"}', values: 2x20}
       - {series: 'scim_endpoint_problems{kind="removal_refused",instance="b"}', values: 2x20}
+      - {series: 'scim_endpoint_problems{kind="requests_failing",instance="a"}', values: 1x20}
+      - {series: 'scim_refusals_lost_total', values: 0 0 3x18}
     alert_rule_test:
       - alertname: ScimdDatabaseDown
         eval_time: 15m
@@ -64,12 +66,24 @@ tests:
           - exp_labels: {severity: warning}
             exp_annotations:
               summary: A gateway keeps losing request log entries.
+      - alertname: ScimdRefusalsLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Health has missed refused writes, which may have been removals. Have the providers run a full sync.
+      - alertname: ScimdLeaversKeepAccess
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: critical, kind: removal_refused}
+            exp_annotations:
+              summary: Somebody who was removed still has access (removal_refused). The console names them.
       - alertname: ScimdEndpointsNeedAttention
         eval_time: 15m
         exp_alerts:
-          - exp_labels: {severity: warning, kind: removal_refused}
+          - exp_labels: {severity: warning, kind: requests_failing}
             exp_annotations:
-              summary: Endpoints have the problem removal_refused. The console lists them first.
+              summary: Endpoints have the problem requests_failing. The console lists them first.
 
   - name: none fires on blips and ordinary traffic
     interval: 1m
@@ -83,6 +97,7 @@ tests:
       - {series: 'scim_access_backlog_age_seconds', values: 200x20}
       - {series: 'scim_webhook_backlog_age_seconds', values: 200x20}
       - {series: 'scim_request_log_dropped_total', values: 0 50x19}
+      - {series: 'scim_refusals_lost_total', values: 0x20}
       - {series: 'scim_endpoint_problems{kind="webhook_failing"}', values: 1 1 0x18}
     promql_expr_test:
       - expr: count_over_time(ALERTS{alertstate="firing"}[15m])

@@ -51,9 +51,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A gateway keeps losing request log entries.
+      - alert: ScimdRefusalsLost
+        expr: increase(scim_refusals_lost_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Health has missed refused writes, which may have been removals. Have the providers run a full sync.
+      - alert: ScimdLeaversKeepAccess
+        expr: max by (kind) (scim_endpoint_problems{kind=~"app_not_told|removal_refused"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Somebody who was removed still has access ({{ $labels.kind }}). The console names them.
       - alert: ScimdEndpointsNeedAttention
         # Every core reports the same count.
-        expr: max by (kind) (scim_endpoint_problems) > 0
+        expr: max by (kind) (scim_endpoint_problems{kind!~"app_not_told|removal_refused"}) > 0
         for: 5m
         labels: {severity: warning}
         annotations:

@@ -111,3 +111,19 @@ def test_the_keys_must_be_at_a_public_address_and_every_field_is_needed(start, i
         status, answer = trust(endpoint, issuer.url, **{field: value})
         assert (status, field in answer["detail"]) == (400, True)
     assert issuer.fetches == 0
+
+
+def test_a_refused_assertion_is_a_problem_only_if_the_provider_signed_it(server, issuer):
+    endpoint, key = server.endpoint(), issuer.keys[0]
+    client = trust(endpoint, issuer.url)[1]["clientId"]
+
+    def problems():
+        return endpoint.admin("GET", "/health")[1]["problems"]
+
+    for assertion in [Key("first").sign(aud="new"), key.sign(sub="another tenant's app")]:
+        assert exchange(server, client, assertion)[0] == 401
+    assert problems() == []
+    assert exchange(server, client, key.sign(aud="new"))[0] == 401
+    assert [(it["kind"], 'audience is "new"' in it["detail"]) for it in problems()] == [("authentication_failing", True)]
+    assert call("GET", f"{endpoint.url}/Users", exchange(server, client, key.sign())[1]["access_token"])[0] == 200
+    assert problems() == []

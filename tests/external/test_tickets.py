@@ -1,4 +1,4 @@
-"""Five ordinary support tickets. Each starts at the list of endpoints, takes four clicks at most, and types no id."""
+"""Ordinary support tickets. Each starts at the list of endpoints, takes four clicks at most, and types no id."""
 
 import csv
 import re
@@ -104,7 +104,10 @@ def test_bob_left_but_his_removal_was_refused(page, acme):
 
     desk = Desk(page)
     desk.start()
-    desk.click("See the refusal")
+    desk.click("Removal refused")
+    expect(page.get_by_role("row", name="bob@")).to_contain_text("To be deactivated or deleted")
+    inspect(page, "problem-refused")
+    desk.click("bob@")
     expect(page.locator(".problem")).to_contain_text("remove Bob Berg was refused")
     inspect(page, "person-refused")
     desk.click("PATCH Bob Berg")
@@ -116,7 +119,46 @@ def test_bob_left_but_his_removal_was_refused(page, acme):
     inspect(page, "requests")
     use(page, "Overview")
     inspect(page, "overview")
-    use(page, "Dismiss")
+    use(page, "Removal refused")
+    use(page, "Remove them now")
+    assert acme.scim("GET", f"/Users/{bob}")[1]["active"] is False
+    use(page, "Overview")
+    expect(page.get_by_text("Healthy")).to_be_visible()
+
+
+def test_bob_left_but_the_app_refused_his_event(page, acme, receiver):
+    bob = person(acme, "Bob Berg")
+    eventually(lambda: acme.admin("GET", "/events?types=user.access_changed")[1]["events"])
+    acme.admin("POST", "/webhooks", {"url": receiver.url, "types": ["user.access_changed"], "skipRefused": True})
+    receiver.status = 400
+    acme.scim("DELETE", f"/Users/{bob}")
+    eventually(lambda: [it["kind"] for it in acme.admin("GET", "/health")[1]["problems"]] == ["app_not_told"])
+    receiver.status = 200
+
+    desk = Desk(page)
+    desk.start()
+    expect(page.locator("tbody tr").first).to_contain_text("has not been told of the removal of Bob Berg")
+    desk.click("App not told")
+    expect(page.locator(".names li")).to_have_text(["bob@acme.example"])
+    inspect(page, "problem-not-told")
+    desk.click("Tell the app again")
+    until_problems(acme, 0)
+    visit(page, acme, "/webhooks")
+    expect(page.get_by_role("button", name="Tell the app again")).to_be_visible()
+    inspect(page, "webhook-skipped")
+
+
+def test_the_provider_deactivated_250_people(page, acme):
+    off = {"Operations": [{"op": "replace", "path": "active", "value": False}]}
+    bulk(acme, [{"method": "PATCH", "path": f"/Users/{user}", "data": off} for user in staff(acme, 300)[:250]])
+    until_problems(acme)
+
+    desk = Desk(page)
+    desk.start()
+    desk.click("Mass removal")
+    expect(page.locator(".names li")).to_have_count(100)
+    inspect(page, "problem-mass-removal")
+    desk.click("Dismiss")
     expect(page.get_by_text("Healthy")).to_be_visible()
 
 
@@ -163,7 +205,8 @@ def test_the_provider_removed_250_people_by_mistake(page, acme):
     desk = Desk(page)
     desk.start()
     expect(page.locator("tbody tr").first).to_contain_text("250 users were deactivated or deleted")
-    desk.click("See who was removed")
+    desk.click("Mass removal")
+    desk.click("Bring them back")
     expect(page.locator(".names li")).to_have_count(249)
     expect(page.get_by_role("row", name="Person 0")).to_contain_text("p0@acme.example")
     inspect(page, "restore-preview")
@@ -188,6 +231,7 @@ def test_our_sync_stopped_last_week(page, acme):
     row = page.locator("tbody tr").first
     expect(row).to_contain_text('The last credential "Entra ID" expired on')
     expect(row).not_to_contain_text("Never")
+    desk.click("Credential expired")
     desk.click("Open the credentials")
     expect(page.get_by_role("row", name="Entra ID")).to_contain_text("Expired")
 

@@ -253,13 +253,17 @@ impl Fleet {
             fleet.core_urls.push(core.url("gRPC").await);
         }
         for _ in 0..gateways {
-            // It is given no database and none of the core's secrets.
-            let own = [("SCIM_CORE_URL", &*fleet.core_urls.join(",")), ("OAUTH_CLIENT_SECRET", ""), ("JWT_SECRET", "")];
-            let mut gateway = Process::spawn("scim-gateway", &[], settings("", &[&own, extra].concat()));
-            fleet.fronts.push(Front::open(Api::new(&gateway.url("HTTP").await, "")).await);
-            fleet.gateways.push(gateway);
+            fleet.add_gateway(extra).await;
         }
         fleet
+    }
+
+    pub async fn add_gateway(&mut self, extra: &[(&str, &str)]) {
+        // It is given no database and none of the core's secrets.
+        let own = [("SCIM_CORE_URL", &*self.core_urls.join(",")), ("OAUTH_CLIENT_SECRET", ""), ("JWT_SECRET", "")];
+        let mut gateway = Process::spawn("scim-gateway", &[], settings("", &[&own, extra].concat()));
+        self.fronts.push(Front::open(Api::new(&gateway.url("HTTP").await, "")).await);
+        self.gateways.push(gateway);
     }
 
     /// Does nothing but on Linux.

@@ -227,6 +227,15 @@ impl Store {
         .await;
     }
 
+    /// Whether every event has its position, and every change of access its event.
+    pub async fn is_settled(&self) -> bool {
+        let behind = "access_trackers t WHERE EXISTS
+            (SELECT 1 FROM events e WHERE e.endpoint_id = t.endpoint_id AND e.position > t.position)";
+        let sources = ["outbox", "access_scans", "former_members", behind];
+        let first_rows = sources.map(|source| format!("SELECT 1 FROM (SELECT 1 FROM {source} LIMIT 1) first_row"));
+        self.count(&format!("({}) waiting", first_rows.join(" UNION ALL "))).await == 0
+    }
+
     /// The first column of each row.
     pub async fn column<T: TryGetable>(&self, sql: &str) -> Vec<T> {
         let db = self.connect().await;

@@ -6,21 +6,21 @@ use scim_tests::receiver::Receiver;
 
 use crate::prelude::*;
 
-const TYPE: &str = "user.access_changed";
+pub const TYPE: &str = "user.access_changed";
 
 /// Takes an endpoint's access events as they come.
-struct Follower<'a> {
+pub struct Follower<'a> {
     tenant: &'a Tenant,
     cursor: String,
 }
 
 impl<'a> Follower<'a> {
-    fn new(tenant: &'a Tenant) -> Self {
+    pub fn new(tenant: &'a Tenant) -> Self {
         Self { tenant, cursor: String::new() }
     }
 
     /// Waits for `count` events, and fails if there are more.
-    async fn take(&mut self, count: usize) -> Vec<Value> {
+    pub async fn take(&mut self, count: usize) -> Vec<Value> {
         let mut taken = Vec::new();
         eventually("the events are made", async || {
             taken.extend(self.tenant.events_of(TYPE, &self.cursor).await);
@@ -38,11 +38,8 @@ impl<'a> Follower<'a> {
 }
 
 /// Waits until no tracker has anything left to do.
-async fn settled(store: &Store) {
-    let waiting = "(SELECT endpoint_id FROM outbox UNION ALL SELECT endpoint_id FROM access_scans
-        UNION ALL SELECT endpoint_id FROM former_members UNION ALL SELECT t.endpoint_id FROM access_trackers t
-        JOIN events e ON e.endpoint_id = t.endpoint_id AND e.position > t.position) waiting";
-    eventually("the trackers catch up", async || (store.count(waiting).await == 0).then_some(())).await;
+pub async fn settled(store: &Store) {
+    eventually("the trackers catch up", async || store.is_settled().await.then_some(())).await;
 }
 
 #[tokio::test]
@@ -57,23 +54,21 @@ async fn each_cause_makes_one_event_and_no_other_reader_meets_it() {
     let middle = tenant.group("middle", &[&inner]).await;
     let outer = tenant.group("outer", &[]).await;
     let (user, mut follower) = (format!("/Users/{ann}"), Follower::new(&tenant));
-    // A write that reached the feed after the roles were set would count as the cause of the first event.
-    tenant.cursor_now().await;
-
-    tenant
-        .set_roles(json!({ "roles": [{ "name": "admin", "groups": [outer] }, { "name": "pilot", "values": ["p"] }] }))
-        .await;
     let first = follower.take(1).await.remove(0);
     let unknown = json!({ "allowed": false, "reason": "unknown", "roles": [] });
     let access = json!({ "allowed": true, "reason": "active", "userId": ann, "userName": "ann", "roles": [] });
     assert_eq!(first["data"], json!({ "access": access, "previous": unknown }));
-    assert_eq!((&first["resourceId"], &first["credentialId"]), (&json!(ann), &json!("operator")));
-    assert_eq!(first["version"], tenant.get(&user).await.header("etag"));
+    assert_eq!((&first["resourceId"], &first["credentialId"]), (&json!(ann), &json!(tenant.credential)));
+    tenant
+        .set_roles(json!({ "roles": [{ "name": "admin", "groups": [outer] }, { "name": "pilot", "values": ["p"] }] }))
+        .await;
+    settled(&server.store).await;
 
     tenant.patch(&format!("/Groups/{outer}"), [op("add", "members", members(&[&middle]))]).await.is(204);
     let nested = follower.take(1).await.remove(0);
     assert_eq!((&nested["data"]["access"]["role"], &nested["data"]["previous"]), (&json!("admin"), &access));
     assert_eq!(nested["credentialId"], tenant.credential);
+    assert_eq!(nested["version"], tenant.get(&user).await.header("etag"));
     tenant.patch(&user, [op("add", "title", "No concern of the app's")]).await.is(200);
     tenant.patch(&format!("/Groups/{inner}"), [op("replace", "displayName", "renamed")]).await.is(200);
     settled(&server.store).await;
@@ -99,24 +94,28 @@ async fn each_cause_makes_one_event_and_no_other_reader_meets_it() {
 }
 
 #[tokio::test]
-async fn events_end_with_the_roles_and_catch_up_when_there_are_some_again() {
+async fn events_are_made_with_or_without_roles_and_for_every_deletion() {
     let server = Server::start().await;
     let tenant = server.tenant().await;
     let mut follower = Follower::new(&tenant);
-    let (ann, roles) = (tenant.user("ann").await, json!({ "roles": [], "defaultRole": "member" }));
-    tenant.set_roles(roles.clone()).await;
-    assert_eq!(follower.roles().await, json!(["member"]));
-    tenant.set_roles(json!({ "roles": [] })).await;
-    let bob = tenant.user("bob").await;
+    let ann = format!("/Users/{}", tenant.user("ann").await);
     assert_eq!(follower.roles().await, json!([]));
-    eventually("the tracker ends", async || (server.store.count("access_trackers").await == 0).then_some(())).await;
-    tenant.delete(&format!("/Users/{ann}")).await.is(204);
-    follower.take(0).await;
+    tenant.set_roles(json!({ "roles": [], "defaultRole": "member" })).await;
+    let granted = follower.take(1).await.remove(0);
+    assert_eq!((&granted["data"]["access"]["role"], &granted["credentialId"]), (&json!("member"), &json!("operator")));
+    tenant.set_roles(json!({ "roles": [] })).await;
+    assert_eq!(follower.roles().await, json!([]));
+    tenant.patch(&ann, [op("replace", "active", false)]).await.is(200);
+    assert_eq!(follower.take(1).await[0]["data"]["access"]["reason"], "deactivated");
 
-    tenant.set_roles(roles).await;
-    let events = follower.take(2).await;
-    let told = events.iter().map(|event| (text(&event["resourceId"]), event["data"]["access"]["allowed"] == true));
-    assert_eq!(sorted(told), [(ann, false), (bob, true)]);
+    // An app may have asked about this user, although they are gone before anything is announced.
+    let passing = json!([
+        { "method": "POST", "path": "/Users", "bulkId": "bob", "data": { "userName": "bob" } },
+        { "method": "DELETE", "path": "/Users/bulkId:bob" },
+    ]);
+    tenant.post("/Bulk", json!({ "Operations": passing })).await.is(200);
+    settled(&server.store).await;
+    assert_eq!(tenant.events_of(TYPE, &follower.cursor).await.pop().unwrap()["data"]["access"]["reason"], "unknown");
 }
 
 #[tokio::test]
@@ -128,9 +127,11 @@ async fn a_large_job_outlives_a_crash_and_tells_of_everyone_once() {
     let mut users = server.store.copy_user(&tenant.user("u").await, USERS as u32 - 1).await;
     users.push(large);
     let group = tenant.group("all", &Vec::from_iter(&users)).await;
-    let mut follower = Follower::new(&tenant);
+    settled(&server.store).await;
+    let mut follower = Follower { tenant: &tenant, cursor: tenant.cursor_now().await };
     let mapping = |groups: &[&String]| json!({ "roles": [{ "name": "admin", "groups": groups }] });
-    tenant.set_roles(mapping(&[])).await;
+    // The copies were made without events.
+    tenant.admin.post("/access/announce", json!({})).await.is(202);
     follower.take(USERS + 1).await;
 
     for (unfinished, roles) in [("access_scans", json!(["admin"])), ("former_members", json!([]))] {
@@ -159,15 +160,14 @@ async fn a_tracker_that_has_missed_events_to_retention_checks_everyone() {
     let tenant = server.tenant().await;
     let ann = tenant.user("ann").await;
     let mut follower = Follower::new(&tenant);
-    tenant.set_roles(json!({ "roles": [], "defaultRole": "member" })).await;
     follower.take(1).await;
     settled(&server.store).await;
-    server.store.execute("DELETE FROM access_trackers").await;
-    tenant.delete(&format!("/Users/{ann}")).await.is(204);
+    // The user goes, and no event of that is left.
+    server.store.execute(&format!("DELETE FROM resources WHERE id = {}", server.store.id(&ann))).await;
     follower.cursor = tenant.cursor_now().await;
     server.process.kill();
     let pruned = "UPDATE endpoints SET events_pruned = (SELECT head FROM sequencer); DELETE FROM events";
-    server.store.execute(&format!("{pruned}; INSERT INTO access_trackers SELECT id, 0 FROM endpoints")).await;
+    server.store.execute(&format!("{pruned}; UPDATE access_trackers SET position = 0, leavers_position = 0")).await;
     server.resume().await;
     assert_eq!(follower.take(1).await[0]["data"]["access"]["reason"], "unknown");
 }

@@ -34,10 +34,6 @@ impl Model {
         self.groups.get(group).into_iter().flatten().any(|id| id == member || self.holds(id, member))
     }
 
-    fn has_roles(&self) -> bool {
-        self.mapping["roles"].get(0).is_some() || self.mapping["defaultRole"].is_string()
-    }
-
     fn access(&self, id: &str) -> Value {
         let Some(user) = &self.users[id] else { return json!({ "allowed": false, "reason": "unknown", "roles": [] }) };
         let list = |value: &Value| value.as_array().cloned().unwrap_or_default();
@@ -193,12 +189,10 @@ impl App {
         for event in tenant.events_of("user.access_changed", &self.cursor).await {
             let (user, data) = (text(&event["resourceId"]), &event["data"]);
             assert_eq!(data["previous"], self.access(&user), "an event was lost or repeated before {event}");
-            assert_ne!(data["previous"], data["access"]);
+            // Every deletion is announced, whatever was said before.
+            assert!(data["previous"] != data["access"] || data["access"]["reason"] == "unknown", "{event} is no news");
             self.latest.insert(user, data["access"].clone());
             self.cursor = text(&event["cursor"]);
-        }
-        if !model.has_roles() {
-            return self.latest.values().all(|access| access["roles"] == json!([]));
         }
         model.users.keys().all(|user| self.access(user) == model.access(user))
     }

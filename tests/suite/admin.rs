@@ -110,21 +110,25 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     tenant.import(json!([{ "id": 1, "userName": "imported" }])).await;
     tenant.admin.post("/setup-links", json!({})).await.is(201);
     tenant.put("/Users/1", json!({ "userName": "u0", "active": false })).await.is(409);
+    Reply::of(tenant.request("PUT", "/Users/1").body("{")).await.is(400);
+    tenant.delete(&format!("/Users/{}", users[0])).await.is(204);
     tenant.admin.get("/health").await.is(200);
     let mut tables = server.store.tables().await;
     tables.retain(|table| {
         !["seaql_migrations", "sequencer", "instance", "epochs", "operator_clients", "revoked_tokens", "fence"]
             .contains(&table.as_str())
     });
-    // A tracker empties these two tables at once, so it is taken away.
+    // A tracker empties the first two tables at once, so it is taken away.
     let id = server.store.id(&tenant.id);
     let stranded = format!(
         "BEGIN; DELETE FROM access_trackers; INSERT INTO access_scans VALUES ({id}, {id}, {id}, FALSE, '', 0, 0);
-         INSERT INTO former_members VALUES ({id}, {id}, {id}, '', 0); COMMIT"
+         INSERT INTO former_members VALUES ({id}, {id}, {id}, '', 0, FALSE);
+         INSERT INTO pruned_events VALUES ({id}, 1, 0); COMMIT"
     );
     assert_eq!(server.store.count("access_trackers").await, 1);
     server.store.execute(&stranded).await;
-    for table in tables.iter().filter(|table| !["outbox", "access_trackers"].contains(&table.as_str())) {
+    let may_be_empty = ["outbox", "access_trackers", "access_scans", "former_members", "deleted_endpoints"];
+    for table in tables.iter().filter(|table| !may_be_empty.contains(&table.as_str())) {
         assert_ne!(server.store.count(table).await, 0, "this test puts nothing into {table}");
     }
 
@@ -142,7 +146,15 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     eventually("the purge ends", async || (server.store.count("endpoints").await == 0).then_some(())).await;
     tokio::time::sleep(std::time::Duration::from_millis(300)).await;
     for table in &tables {
-        assert_eq!(server.store.count(table).await, 0, "{table}");
+        let of_the_deletion = i64::from(["events", "deleted_endpoints"].contains(&table.as_str()));
+        assert_eq!(server.store.count(table).await, of_the_deletion, "{table}");
+    }
+
+    // Its endpoint.deleted goes with the retention of events.
+    let _pruning = Fleet::start(&server.store.url, 1, 0, &[("SCIM_EVENT_RETENTION", "1s")]).await;
+    eventually("it is forgotten", async || (server.store.count("deleted_endpoints").await == 0).then_some(())).await;
+    for table in ["events", "pruned_events"] {
+        assert_eq!(server.store.count(&format!("{table} WHERE endpoint_id = {id}")).await, 0, "{table}");
     }
     server.admin.post("/endpoints", json!({ "name": tenant.name })).await.is(201);
 }

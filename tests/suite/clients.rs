@@ -170,9 +170,9 @@ async fn a_reading_client_changes_nothing_by_any_rpc_or_admin_route() {
             ("{kind}", "mass_removal"),
             ("{wid}", if template.contains("{id}") { webhook } else { &own_webhook }),
             ("{rid}", if template.contains("Users") { user } else { group }),
-            ("/access", "/access?userName=ann"),
         ];
-        let path = ids.iter().fold(template.clone(), |path, (name, id)| path.replace(name, id));
+        let query = if template.ends_with("/access") { "?userName=ann" } else { "" };
+        let path = ids.iter().fold(template.clone(), |path, (name, id)| path.replace(name, id)) + query;
         for (method, operation) in operations.as_object().unwrap().iter().filter(|(key, _)| *key != "parameters") {
             let body = operation["requestBody"]["content"]["application/json"]["example"].clone();
             let reply = reader.send(&method.to_uppercase(), &path, body).await;

@@ -20,7 +20,7 @@ use crate::{
 /// Long enough for any replica to start a delivery that it should not.
 const A_WHILE: Duration = Duration::from_millis(600);
 /// In place of waiting for half a minute.
-const END_LEASES: &str = "UPDATE webhook_queues SET leased_until = 0";
+pub const END_LEASES: &str = "UPDATE webhook_queues SET leased_until = 0";
 
 /// It answers one request for each permit.
 async fn slow_receiver() -> (Receiver, Arc<Semaphore>) {

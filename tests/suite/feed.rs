@@ -100,7 +100,7 @@ async fn idle_watchers_and_webhooks_make_no_statement_while_another_endpoint_is_
     eventually("each one's health is checked", async || (server.store.count(settled).await == 11).then_some(())).await;
     tokio::time::sleep(Duration::from_secs(1)).await;
     let counts = || {
-        ["SELECT position, endpoint_id", r#"FROM \"credentials\""#]
+        ["SELECT position, endpoint_id", r#"FROM \"credentials\""#, "AS leavers_position"]
             .map(|part| server.process.stderr().matches(part).count())
     };
     let before = counts();
@@ -110,9 +110,10 @@ async fn idle_watchers_and_webhooks_make_no_statement_while_another_endpoint_is_
         busy.user(&number.to_string()).await;
         tokio::time::sleep(Duration::from_millis(100)).await;
     }
-    // The busy endpoint's own token is looked up once a second.
+    // The busy endpoint's own token is looked up once a second, and each batch of its tracker reads the feed twice.
     let (after, own) = (counts(), start.elapsed().as_secs() as usize + 1);
-    assert!(after[0] == before[0] && after[1] <= before[1] + own, "{before:?} {after:?}");
+    let batches = after[2] - before[2];
+    assert!(after[0] <= before[0] + 2 * batches && after[1] <= before[1] + own, "{before:?} {after:?}");
 }
 
 #[tokio::test]

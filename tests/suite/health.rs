@@ -5,20 +5,18 @@ use std::sync::atomic::Ordering::SeqCst;
 use scim_proto::time;
 use scim_tests::{free_port, receiver::Receiver, server::sign_in};
 
-use crate::prelude::*;
+use crate::{prelude::*, webhooks::LOCAL};
 
-const LOCAL: [(&str, &str); 2] = [("SCIM_WEBHOOK_ALLOW_PRIVATE", "true"), ("SCIM_WEBHOOK_BACKOFF", "20ms")];
-
-fn after(span: i64) -> String {
+pub fn after(span: i64) -> String {
     time::format(time::timestamp(time::now() + span))
 }
 
-async fn health(tenant: &Tenant) -> Value {
+pub async fn health(tenant: &Tenant) -> Value {
     tenant.admin.get("/health").await.is(200)
 }
 
 /// Waits until the monitor by itself has announced exactly these problems, and gives them as the route shows them.
-async fn until_problems(tenant: &Tenant, kinds: &[&str]) -> Value {
+pub async fn until_problems(tenant: &Tenant, kinds: &[&str]) -> Value {
     let announced = async || {
         let last = tenant.events_of("endpoint.health_changed", "").await.pop()?;
         (each(&last["data"]["health"]["problems"], "kind") == kinds).then_some(())
@@ -30,7 +28,12 @@ async fn until_problems(tenant: &Tenant, kinds: &[&str]) -> Value {
     health["problems"].take()
 }
 
-async fn set_active(tenant: &Tenant, users: &[String], active: bool) {
+/// The `userName` of each person whom a problem names.
+pub fn named(problem: &Value) -> Vec<String> {
+    problem.get("people").map(|people| each(people, "userName")).unwrap_or_default()
+}
+
+pub async fn set_active(tenant: &Tenant, users: &[String], active: bool) {
     for user in users {
         tenant.patch(&format!("/Users/{user}"), [op("replace", "active", active)]).await.is(200);
     }
@@ -139,7 +142,8 @@ async fn a_refused_removal_lasts_while_the_person_has_the_access() {
 
     tenant.patch(&group, [op("remove", "members", members(&users[..2]))]).await.is(400);
     let problems = until_problems(&tenant, &["removal_refused"]).await;
-    assert!(text(&problems[0]["detail"]).contains("remove u0 from Admins was refused"), "{problems}");
+    assert_eq!(problems[0]["summary"], "The provider's request to remove u0 and 1 other from Admins was refused.");
+    assert_eq!(named(&problems[0]), ["u0", "u1"]);
     tenant.patch(&group, [op("remove", "members", members(&users[..1]))]).await.is(204);
     assert_eq!(health(&tenant).await["problems"][0]["resourceId"], users[1]);
     tenant.patch(&group, [op("remove", "members", members(&users[1..2]))]).await.is(204);
@@ -303,18 +307,17 @@ async fn the_list_puts_attention_first_across_its_pages() {
 }
 
 #[tokio::test]
-async fn health_costs_a_request_no_statement() {
+async fn health_costs_an_ordinary_request_no_statement() {
     let server = Server::with(&[("RUST_LOG", "sql=debug")]).await;
     let tenant = server.tenant().await;
     let users = tenant.plain_users(2).await;
-    let revoked = tenant.admin.post("/credentials", json!({})).await.is(201);
-    tenant.admin.delete(&format!("/credentials/{}", text(&revoked["id"]))).await.is(204);
+    tenant.put(&format!("/Users/{}", users[1]), json!({ "userName": "u0", "active": false })).await.is(409);
     let replies = [
         tenant.patch(&format!("/Users/{}", users[0]), [op("replace", "active", false)]).await,
-        tenant.put(&format!("/Users/{}", users[1]), json!({ "userName": "u0", "active": false })).await,
-        tenant.with_token(&text(&revoked["token"])).get("/Users").await,
+        tenant.put(&format!("/Users/{}", users[1]), json!({ "userName": "u0" })).await,
+        tenant.get("/Users/missing").await,
     ];
-    until_problems(&tenant, &["removal_refused", "authentication_failing"]).await;
+    until_problems(&tenant, &["removal_refused"]).await;
     let is_of_health =
         |line: &&str| ["endpoint_health", "refused_removals", "revoked_credentials"].iter().any(|it| line.contains(it));
     let log = server.process.stderr();

@@ -146,7 +146,7 @@ async fn write_and_deliver(Upgraded { server, record, acme }: Upgraded, old_even
 #[tokio::test]
 async fn a_cursor_of_the_first_release_that_is_ahead_of_its_restored_database_stays_expired() {
     let Upgraded { server, acme, .. } = Upgraded::from_format(1).await;
-    let end = text(&server.admin.get("/events?after=now").await.is(200)["nextCursor"]);
+    let end = text(&server.admin.get("/events?order=desc&limit=1").await.is(200)["events"][0]["cursor"]);
     let ahead = format!("/events?after=e{:018}", end[1..].parse::<u64>().unwrap() + 1);
     acme.plain_users(3).await;
     server.admin.get(&ahead).await.refused(410, "expiredCursor", "restore");

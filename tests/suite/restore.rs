@@ -59,6 +59,7 @@ async fn after_a_restore_the_followers_of_lost_events_are_told_for_good() {
     let events = tenant.events(&kept).await;
     assert_eq!(each(&json!(events), "type"), ["user.deactivated", "user.created", "user.created"]);
     assert_eq!(receiver.take(3).await, events);
+    assert!(text(&events[0]["cursor"]) > lost[1], "a later event sorts after the lost ones");
 
     server.process.terminate().await;
     server.resume().await;

@@ -104,7 +104,8 @@ async fn a_session_reaches_no_other_endpoint_no_console_page_and_no_admin_route(
 
     let document = pages.get("/scim/admin/openapi.json").await.is(200);
     for (template, operations) in document["paths"].as_object().unwrap() {
-        let path = template.replace("{id}", &own.id).replace(['{', '}'], "").replace("/access", "/access?userName=a");
+        let query = if template.ends_with("/access") { "?userName=a" } else { "" };
+        let path = template.replace("{id}", &own.id).replace(['{', '}'], "") + query;
         for method in operations.as_object().unwrap().keys().filter(|key| *key != "parameters") {
             if path.contains("admin") && !path.contains("openapi") {
                 assert_eq!(

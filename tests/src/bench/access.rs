@@ -11,7 +11,7 @@ use super::{
     load::{Connection, Timings, repeat, timed},
     neighbours::p99,
     report::Report,
-    user_name,
+    until_announced, user_name,
     workloads::{CONNECTIONS, Directory, USERS, Workload},
 };
 use crate::{
@@ -42,21 +42,15 @@ pub async fn run(cluster: &Cluster, most: usize, report: &mut Report) {
     small.enable_roles(report).await;
     rates(&small, report).await;
     member_adds(&small.server, report).await;
-    let large = Nested::start(cluster, most, report).await;
+    let mut large = Nested::start(cluster, most, report).await;
     large.enable_roles(report).await;
     growth([&small, &large], report).await;
-    map_large_group(large, report).await;
+    map_large_group(&mut large, report).await;
+    leavers_behind_large_jobs(&large, report).await;
 }
 
 fn compare(report: &mut Report, what: &str, result: f64, beside: f64) {
     report.row([what.into(), format!("{result:.2}"), format!("{beside:.2}"), format!("{:.2}", result / beside)]);
-}
-
-/// Waits until no scan is left and every event has its position.
-async fn until_announced(store: &Store) {
-    while store.count("(SELECT 1 FROM access_scans UNION ALL (SELECT 1 FROM outbox LIMIT 1)) waiting").await > 0 {
-        tokio::time::sleep(Duration::from_millis(500)).await;
-    }
 }
 
 impl Nested {
@@ -79,6 +73,7 @@ impl Nested {
             }
             divisions.extend(level.pop());
         }
+        until_announced(&server.store).await;
         Self { server, tenant, users, divisions }
     }
 
@@ -169,7 +164,7 @@ async fn member_adds(server: &Server, report: &mut Report) {
     compare(report, "member add, mean ms: to a mapped group, and without roles", with, without);
 }
 
-async fn map_large_group(mut nested: Nested, report: &mut Report) {
+async fn map_large_group(nested: &mut Nested, report: &mut Report) {
     let size = nested.users.len() / 4;
     let group = nested.tenant.group("largest", &Vec::from_iter(&nested.users[..size])).await;
     let quiet = Directory::new(nested.server.tenant().await, report).await;
@@ -177,7 +172,7 @@ async fn map_large_group(mut nested: Nested, report: &mut Report) {
     // A new process, so that its peak of memory is of this job.
     nested.server.process.terminate().await;
     nested.server.resume().await;
-    let Nested { server, tenant, .. } = &nested;
+    let Nested { server, tenant, .. } = &*nested;
     server.store.execute("VACUUM").await;
     server.store.execute("CHECKPOINT").await;
     let mut client = Connection::open(&quiet.tenant).await;
@@ -202,4 +197,42 @@ async fn map_large_group(mut nested: Nested, report: &mut Report) {
     ]);
     compare(report, "another endpoint's p99 ms: meanwhile, and before", beside, alone);
     compare(report, "peak resident MiB: afterwards, and before", server.process.peak_mib() as f64, memory as f64);
+}
+
+/// Deactivates the users one after another, and gives the time from each request to its access event.
+async fn leave(nested: &Nested, users: &[String]) -> Timings {
+    let (server, tenant) = (&nested.server, &nested.tenant);
+    let mut timings = Vec::new();
+    for user in users {
+        let events = format!("/events?types=user.access_changed&resourceId={user}&order=desc&limit=1");
+        let told = timed(async {
+            tenant.patch(&format!("/Users/{user}"), [op("replace", "active", false)]).await.is(200);
+            while tenant.admin.get(&events).await.is(200)["events"][0]["data"]["access"]["allowed"] != false {
+                tokio::time::sleep(Duration::from_millis(10)).await;
+            }
+        });
+        timings.push(told.await);
+    }
+    assert!(!server.store.is_settled().await, "the job ended before the last leaver");
+    Timings::new(timings)
+}
+
+async fn leavers_behind_large_jobs(nested: &Nested, report: &mut Report) {
+    const LEAVERS: usize = 20;
+    let Nested { server, tenant, users, .. } = nested;
+    // A scan would come to the last users last.
+    let (staying, leavers) = users.split_at(users.len() - 2 * LEAVERS);
+    let mut row = |job: String, timings: Timings| {
+        let what = format!("ms to a leaver's access event behind {job}: the slowest, and the median");
+        report.row([what, format!("{:.0}", timings.millis(100)), format!("{:.0}", timings.millis(50)), String::new()]);
+    };
+    let group = tenant.group("pushed", &[]).await;
+    tenant.set_roles(nested.mapping(&[&group])).await;
+    until_announced(&server.store).await;
+    let pushed = &staying[..users.len() / 4];
+    tenant.patch(&format!("/Groups/{group}"), [op("add", "members", members(pushed))]).await.is(204);
+    row(format!("a push of {} members", pushed.len()), leave(nested, &leavers[..LEAVERS]).await);
+    until_announced(&server.store).await;
+    tenant.admin.post("/access/announce", json!({})).await.is(202);
+    row(format!("a scan of {} users", users.len()), leave(nested, &leavers[LEAVERS..]).await);
 }

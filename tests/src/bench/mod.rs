@@ -13,14 +13,14 @@ mod throughput;
 mod transfer;
 mod workloads;
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{path::PathBuf, process::ExitCode, time::Duration};
 
 use clap::{Parser, ValueEnum};
 use scim_proto::urn::ENTERPRISE;
 use serde_json::{Value, json};
 
 use self::report::Report;
-use crate::{http::Api, neighbours::Neighbour, postgres::Cluster};
+use crate::{http::Api, neighbours::Neighbour, postgres::Cluster, store::Store};
 
 /// Measures scimd against pgbench, on a throwaway Postgres with default durability.
 #[derive(Parser)]
@@ -101,6 +101,12 @@ pub fn main() -> ExitCode {
     });
     report.print();
     ExitCode::SUCCESS
+}
+
+async fn until_announced(store: &Store) {
+    while !store.is_settled().await {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
 }
 
 fn user_name(number: usize) -> String {

@@ -7,9 +7,10 @@ use futures_util::future::join_all;
 
 use super::{
     Options, Part,
-    load::{Connection, Timings, repeat},
+    load::{Connection, Timings, repeat, timed},
     pgbench::Baseline,
     report::Report,
+    until_announced,
     workloads::{CONNECTIONS, Directory, Workload},
 };
 use crate::{
@@ -59,6 +60,7 @@ pub async fn run(cluster: &Cluster, parts: &[Part], options: &Options, report: &
     }
     report.table(&["Workload", "Set-up", "Per second", "p50 ms", "p99 ms", "Against pgbench"]);
     let [all_before, stolen_before] = processor_time();
+    let mut longest_wait = Duration::ZERO;
     for (workload, title) in WORKLOADS {
         let mut bare = 0.0;
         let mut timings = vec![Vec::new(); set_ups.len()];
@@ -67,6 +69,8 @@ pub async fn run(cluster: &Cluster, parts: &[Part], options: &Options, report: &
             bare += baseline.rate(workload, TURN) / f64::from(rounds);
             for (set_up, timings) in set_ups.iter().zip(&mut timings) {
                 timings.extend(set_up.turn(workload).await);
+                // What a turn leaves to do must not slow the next.
+                longest_wait = longest_wait.max(timed(until_announced(set_up.store())).await);
             }
         }
         report.row([title, "pgbench", &format!("{bare:.0}"), "", "", "1"].map(String::from));
@@ -87,12 +91,10 @@ pub async fn run(cluster: &Cluster, parts: &[Part], options: &Options, report: &
     let [all, stolen] = processor_time();
     let stolen = format!("{:.1}%", 100.0 * (stolen - stolen_before) / (all - all_before));
     report.row(["processor time that the host withheld", "", &stolen, "", "", ""].map(String::from));
+    let wait = format!("{} ms", longest_wait.as_millis());
+    report.row(["longest wait after a turn, for its last access event", "", &wait, "", "", ""].map(String::from));
     for set_up in &set_ups {
-        let store = match &set_up.running {
-            Running::Scimd(server) => &server.store,
-            Running::TwoProcesses { store, .. } => store,
-        };
-        set_up.directory.check_totals(store).await;
+        set_up.directory.check_totals(set_up.store()).await;
         if let (Part::Scimd, Running::Scimd(server)) = (set_up.part, &set_up.running) {
             let peak = format!("{} MiB", server.process.peak_mib());
             report.row(["peak resident memory", &set_up.name, &peak, "", "", ""].map(String::from));
@@ -118,6 +120,13 @@ impl SetUp {
             Running::TwoProcesses { fleet, .. } => &fleet.fronts[0],
         };
         Self { name, part, directory: Directory::new(front.tenant().await, report).await, running }
+    }
+
+    fn store(&self) -> &Store {
+        match &self.running {
+            Running::Scimd(server) => &server.store,
+            Running::TwoProcesses { store, .. } => store,
+        }
     }
 
     /// How long each request of one turn took.

@@ -1,4 +1,4 @@
-//! What moving a directory costs: `scimd import` and `scimd export`, beside Bulk.
+//! What moving a directory costs: `scimd import` and `scimd export`, beside Bulk and the list of everyone's access.
 
 use std::{
     fs::File,
@@ -9,11 +9,12 @@ use std::{
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use super::{fill, report::Report, user};
+use super::{fill, load::timed, report::Report, until_announced, user};
 use crate::{
+    http::text,
     postgres::Cluster,
     process::{command, peak_mib},
-    server::{Server, settings},
+    server::{Server, Tenant, settings},
     store::Store,
 };
 
@@ -41,22 +42,39 @@ pub async fn run(cluster: &Cluster, most: usize, report: &mut Report) {
         row(report, "create by Bulk", users, start.elapsed(), server.process.peak_mib());
         drop(server);
 
-        let server = Server::on(Store::postgres(&cluster.url()).await, &[]).await;
-        let name = server.tenant().await.name;
+        let mut server = Server::on(Store::postgres(&cluster.url()).await, &[]).await;
+        let tenant = server.tenant().await;
+        let name = &tenant.name;
         server.store.execute("CHECKPOINT").await;
         let input = directory(users);
-        let import = ["import", &name, "--json", "--from", input.path().to_str().unwrap()];
+        let import = ["import", name, "--json", "--from", input.path().to_str().unwrap()];
         for (what, outcome) in [("import", "created"), ("import again, with nothing to change", "unchanged")] {
             let (output, took, memory) = measured(&server, &import);
             assert_eq!(serde_json::from_reader::<_, Value>(output).unwrap()[outcome], users + 1);
             row(report, what, users, took, memory);
+            until_announced(&server.store).await;
         }
         for format in ["jsonl", "csv"] {
-            let (output, took, memory) = measured(&server, &["export", &name, "--format", format]);
+            let (output, took, memory) = measured(&server, &["export", name, "--format", format]);
             assert_eq!(BufReader::new(output).lines().count(), users + 1);
             row(report, &format!("export as {format}"), users, took, memory);
         }
+        // A new process, so that its peak of memory is of the list.
+        server.process.terminate().await;
+        server.resume().await;
+        let took = timed(async { assert_eq!(count_allowed(&tenant).await, users) }).await;
+        row(report, "list everyone's access", users, took, server.process.peak_mib());
     }
+}
+
+async fn count_allowed(tenant: &Tenant) -> usize {
+    let (mut count, mut cursor) = (0, Some(String::new()));
+    while let Some(after) = cursor {
+        let page = tenant.admin.get(&format!("/access/users?limit=1000&cursor={after}")).await.is(200);
+        count += page["users"].as_array().unwrap().iter().filter(|user| user["allowed"] == true).count();
+        cursor = page.get("nextCursor").map(text);
+    }
+    count
 }
 
 /// Users with integer ids, after a group that holds a tenth of them.

@@ -164,7 +164,9 @@ impl Service {
 
     async fn webhook_facts(&self, endpoint: Uuid) -> Result<Vec<WebhookFacts>> {
         let reader = self.db.reader();
-        self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, reader.head().await?).await?;
+        // The tracker's last events may have no position yet.
+        let history = self.advance_feed().await?;
+        self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, history.head).await?;
         let mut all = Vec::new();
         // A position is read before its rows, so that a delivery in between never makes a row look missed.
         for standing in reader.tenant(endpoint).webhook_standings(None).await? {
@@ -174,10 +176,8 @@ impl Service {
                     && Some(owed.position) <= standing.position
                     && TypeSet(standing.types).overlaps(TypeSet(1 << owed.event_type))
             };
-            let replay_after = match owed.iter().find(is_replayable) {
-                Some(first) => Some(self.advance_feed().await?.cursor(first.position - 1).to_string()),
-                None => None,
-            };
+            let replay_after =
+                owed.iter().find(is_replayable).map(|first| history.cursor(first.position - 1).to_string());
             all.push(WebhookFacts { standing, owed, replay_after });
         }
         Ok(all)

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
+use super::scans::{EVERYONE, EVERYONE_AGAIN};
 use crate::{
     failure::Result,
     store::{
@@ -45,6 +46,12 @@ struct Standing {
     in_feed: Option<i64>,
     in_former_members: Option<i64>,
     in_scans: Option<i64>,
+}
+
+impl Standing {
+    fn since(&self) -> Option<i64> {
+        [self.in_feed, self.in_former_members, self.in_scans].into_iter().flatten().min()
+    }
 }
 
 impl Tenant<'_> {
@@ -101,19 +108,26 @@ impl Tenant<'_> {
         self.conn.run(sql!("DELETE FROM access_trackers WHERE endpoint_id = ?", self.endpoint)).await.map(drop)
     }
 
-    /// The time of the oldest removal that has not had its access events yet.
+    /// The time of the oldest removal that has not had its access events yet. Work on a group's members may stem from one.
     pub async fn oldest_unannounced_removal(&self) -> Result<Option<i64>> {
         let select = sql!(
-            "SELECT (SELECT e.time FROM events e
+            "SELECT endpoint_id, position,
+                    (SELECT e.time FROM events e
                      WHERE e.endpoint_id = {endpoint} AND e.position > a.position AND {is_removal}
                        AND (e.position > a.leavers_position OR NOT {is_leaver})
-                     ORDER BY e.position LIMIT 1)
+                     ORDER BY e.position LIMIT 1) AS in_feed,
+                    (SELECT since FROM former_members WHERE endpoint_id = {endpoint} AND NOT is_forced
+                     ORDER BY deletion LIMIT 1) AS in_former_members,
+                    (SELECT min(since) FROM access_scans
+                     WHERE endpoint_id = {endpoint} AND group_id NOT IN ({everyone}, {everyone_again})) AS in_scans
              FROM access_trackers a WHERE a.endpoint_id = {endpoint}";
             endpoint = self.endpoint,
             is_removal = has_type(Sql::bound(TypeSet::REMOVALS.0)),
             is_leaver = has_type(Sql::bound(TypeSet::LEAVERS.0)),
+            everyone = EVERYONE,
+            everyone_again = EVERYONE_AGAIN,
         );
-        Ok(self.conn.column::<Option<i64>>(select).await?.pop().flatten())
+        Ok(self.conn.rows::<Standing>(select).await?.first().and_then(Standing::since))
     }
 }
 
@@ -143,10 +157,8 @@ impl Conn {
         );
         let trackers: Vec<Standing> = self.rows(select.across_endpoints()).await?;
         let missed = self.overtaken_by_retention(&trackers).await?;
-        let due = trackers.into_iter().map(|tracker| DueTracker {
-            endpoint_id: tracker.endpoint_id,
-            since: [tracker.in_feed, tracker.in_former_members, tracker.in_scans].into_iter().flatten().min(),
-        });
+        let due =
+            trackers.into_iter().map(|tracker| DueTracker { endpoint_id: tracker.endpoint_id, since: tracker.since() });
         Ok(due.filter(|tracker| tracker.since.is_some() || missed.contains(&tracker.endpoint_id)).collect())
     }
 

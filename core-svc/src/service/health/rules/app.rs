@@ -125,7 +125,7 @@ impl Judge<'_> {
             return None;
         }
         self.look_again_at(self.now + SECOND);
-        let summary = "A removal is still waiting for its access events.".to_owned();
+        let summary = "A change that may take access away is still waiting for its access events.".to_owned();
         let detail = format!(
             "{summary} Your app has not been told. The cores are behind with that work, and their log says if it fails."
         );
