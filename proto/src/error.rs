@@ -192,19 +192,3 @@ impl From<v1::Error> for Error {
         Self::new(error.reason(), error.detail)
     }
 }
-
-impl From<&Error> for v1::Refusal {
-    fn from(error: &Error) -> Self {
-        Self { detail: error.detail.clone(), is_temporary: error.retry_after.is_some() }
-    }
-}
-
-impl v1::Refusal {
-    /// That of an operation which a Bulk request never got to.
-    pub fn not_tried() -> Self {
-        Self {
-            detail: "The Bulk request stopped before this operation (failOnErrors).".to_owned(),
-            is_temporary: false,
-        }
-    }
-}

@@ -6,6 +6,7 @@ pub mod etag;
 pub mod flags;
 pub mod id;
 pub mod json;
+pub mod refusal;
 pub mod time;
 
 /// The code generated from `scim/v1/*.proto`.

@@ -226,3 +226,19 @@ async fn a_quiet_stream_has_checkpoints_if_it_asks() {
     let first = plain.message().await.unwrap().unwrap().event.unwrap();
     assert_eq!(tenant.events(&checkpoint).await, [first.to_json()]);
 }
+
+#[tokio::test]
+async fn a_webhook_that_is_given_another_type_has_not_missed_the_old_events_of_that_type() {
+    let server = Server::with(&[LOCAL[0], LOCAL[1], ("SCIM_EVENT_RETENTION", "3s")]).await;
+    let (tenant, receiver) = (server.tenant().await, Receiver::start(200).await);
+    let webhook = receiver.register_with(&server.admin, json!({ "types": ["user.created"] })).await;
+    let ann = tenant.user("ann").await;
+    receiver.take(1).await;
+    settled(&server.store).await;
+    eventually("they pass their retention", async || (server.store.count("events").await == 0).then_some(())).await;
+    webhook.send("PATCH", "", json!({ "types": [TYPE] })).await.is(200);
+    deactivate(&tenant, &ann).await;
+    settled(&server.store).await;
+    assert_eq!(webhook.get("").await.is(200)["state"], "ok");
+    assert_eq!(receiver.take(1).await[0]["data"]["access"]["allowed"], false);
+}

@@ -8,7 +8,7 @@ use scim_tests::{
 };
 
 use crate::{
-    access_events::TYPE,
+    access_events::{TYPE, settled},
     health::{health, named, set_active, until_problems},
     prelude::*,
     webhooks::{LOCAL, status_when},
@@ -185,4 +185,30 @@ async fn a_dismissal_covers_that_webhook_and_those_people_and_no_others() {
         tenant.admin.delete("/health/app_not_told").await.is(204);
         until_problems(&tenant, &[]).await;
     }
+}
+
+#[tokio::test]
+async fn an_access_event_does_not_make_up_for_a_missed_change_of_a_group() {
+    let server = Server::with(&LOCAL).await;
+    let (tenant, receiver) = (server.tenant().await, Receiver::start(200).await);
+    let users = tenant.plain_users(2).await;
+    let (crew, pilots) = (tenant.group("crew", &[&users[0]]).await, tenant.group("pilots", &[&users[1]]).await);
+    settled(&server.store).await;
+    let types = [TYPE, "group.members_removed", "group.deleted"];
+    let webhook = receiver.register_with(&tenant.admin, json!({ "types": types })).await;
+    set_paused(&webhook, true).await;
+    tenant.patch(&format!("/Groups/{crew}"), [op("remove", "members", &*users[0])]).await.is(204);
+    tenant.delete(&format!("/Groups/{pilots}")).await.is(204);
+    webhook.post("/replay", json!({ "after": "now" })).await.is(200);
+    set_paused(&webhook, false).await;
+    tenant.admin.post("/access/announce", json!({})).await.is(202);
+    receiver.take(2).await;
+    status_when(&webhook, |it| it["pending"] == 0).await;
+
+    let problem = health(&tenant).await["problems"][0].take();
+    assert_eq!(problem["summary"], "Your app has not been told of the removal of u0 and 1 other.");
+    assert!(text(&problem["detail"]).contains("Replay it"), "{problem}");
+    webhook.post("/replay", json!({ "after": problem["webhooks"][0]["replayAfter"] })).await.is(200);
+    assert_eq!(each(&json!(receiver.take(4).await), "type")[..2], types[1..]);
+    until_problems(&tenant, &[]).await;
 }

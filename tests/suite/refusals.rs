@@ -138,6 +138,25 @@ async fn each_operation_of_a_bulk_request_counts_by_its_own_outcome() {
 }
 
 #[tokio::test]
+async fn what_was_not_read_of_a_bulk_request_counts_until_it_is_dismissed() {
+    let server = Server::with(&[("SCIM_MAX_BULK_OPERATIONS", "3")]).await;
+    let tenant = server.tenant().await;
+    let ann = tenant.user("ann").await;
+    let deletion = |id: &str| json!({ "method": "DELETE", "path": path(id) });
+    let too_long = json!({ "Operations": [deletion("a"), deletion("b"), deletion("c"), deletion(&ann)] }).to_string();
+    for (index, (body, status)) in [(too_long[..40].to_owned(), 400), (too_long, 413)].into_iter().enumerate() {
+        Reply::of(tenant.request("POST", "/Bulk").body(body)).await.is(status);
+        tenant.users([json!({ "userName": format!("other{index}") })]).await;
+        assert_eq!(
+            health(&tenant).await["problems"][0]["summary"],
+            "A request was refused, and may have been a removal."
+        );
+        tenant.admin.delete("/health/removal_refused").await.is(204);
+        assert_eq!(health(&tenant).await["state"], "ok");
+    }
+}
+
+#[tokio::test]
 async fn a_removal_on_a_paused_endpoint_counts_when_it_is_resumed_whatever_its_size() {
     let server = Server::start().await;
     let tenant = server.tenant().await;
@@ -156,6 +175,8 @@ async fn a_404_counts_if_its_body_names_an_active_user_and_a_direct_call_counts_
     let tenant = server.tenant().await;
     let users = tenant.plain_users(2).await;
     tenant.put("/Users/from-before-a-move", json!({ "userName": "nobody", "active": false })).await.is(404);
+    tenant.group("crew", &[&users[0]]).await;
+    tenant.put("/Groups/from-before", json!({ "displayName": "crew", "members": members(&["old"]) })).await.is(404);
     assert_eq!(health(&tenant).await["state"], "ok");
     tenant.put("/Users/from-before-a-move", json!({ "userName": "U0", "active": false })).await.is(404);
     let stale = pb::DeleteUserRequest { id: users[1].clone(), if_match: "W/\"9\"".into(), ..Default::default() };

@@ -37,17 +37,26 @@ async fn use_the_admin_api(server: &Server) {
     tenant.import_text("?events=false", r#"{"id":2,"userName":"cy"}"#).await.is(200);
     eventually("access is announced", async || tenant.events_of("user.access_changed", "").await.pop()).await;
     tenant.put("/Users/1", json!({ "userName": "bob", "active": false })).await.is(409);
+    tenant.put(&format!("/Groups/{inner}"), json!({ "displayName": "outer" })).await.is(409);
+    Reply::of(tenant.request("PUT", "/Users/2").body("{")).await.is(400);
+    tenant.admin.get("/health").await.is(200);
     tenant.delete(&format!("/Groups/{inner}")).await.is(204);
     tenant.delete(&format!("/Users/{bob}")).await.is(204);
+    for body in [json!({}), json!({ "userIds": [bob] })] {
+        tenant.admin.post("/access/announce", body).await.is(202);
+    }
     let stuck = status_when(&webhook, |status| status["stuck"].is_object()).await;
     webhook.post("/skip", json!({ "eventId": stuck["stuck"]["event"]["id"] })).await.is(200);
     webhook.get("/skipped").await.is(200);
     webhook.post("/replay", json!({})).await.is(200);
-    let reads = "/stats /health /turnover /logs /export /people?q=ann /people?q=bob /people?q=a@x /access?id=1 \
+    let reads = "/access/users /stats /health /turnover /logs /export /people?q=ann /people?q=bob /people?q=a@x /access?id=1 \
                  /access?userName=ann /access?externalId=e /access?email=a@x /events?aboutId=1 /Users/1/deliveries";
     for path in reads.split_whitespace() {
         let answer = tenant.admin.request("GET", path).send().await.unwrap().error_for_status().unwrap();
         answer.bytes().await.unwrap();
+    }
+    for kind in ["removal_refused", "app_not_told"] {
+        tenant.admin.delete(&format!("/health/{kind}")).await.is(204);
     }
     tenant.admin.post("/restore", json!({ "ids": [bob] })).await.is(200);
     tenant.admin.post("/restore", json!({ "since": "2020-01-01T00:00:00Z" })).await.is(200);
@@ -127,8 +136,9 @@ async fn a_running_core_follows_its_database_being_sharded_and_the_feed_goes_on(
         endpoint.admin.delete("").await.is(204);
     }
     eventually("the purges end", async || (server.store.count("endpoints").await == 0).then_some(())).await;
+    assert_eq!(server.admin.get("/events?types=endpoint.deleted").await.is(200)["events"].as_array().unwrap().len(), 2);
     for table in sharded_tables(&server.store).await {
-        assert_eq!(server.store.count(&table).await, 0, "{table}");
+        assert_eq!(server.store.count(&table).await, if table == "events" { 2 } else { 0 }, "{table}");
     }
 }
 
@@ -166,13 +176,17 @@ async fn a_later_migration_runs_on_a_sharded_database_and_its_new_tables_are_sha
     tenant.cursor_now().await;
     server.process.terminate().await;
     let (store, all) = (&server.store, sharded_tables(&server.store).await);
-    // Three migrations are taken back: one rewrites rows, one adds tables, and one changes columns and keys.
+    // Four migrations are taken back: they rewrite rows, add tables, and change columns and keys.
     let undo = "DROP TABLE operator_clients, role_mappings, nesting_revisions, access_trackers;
                 DROP TABLE announced_access, access_scans, former_members, revoked_credentials;
                 ALTER TABLE outbox DROP COLUMN part; ALTER TABLE outbox ADD PRIMARY KEY (endpoint_id, seq);
                 ALTER TABLE sequencer DROP COLUMN numbered;
                 ALTER INDEX events_by_position RENAME TO events_by_endpoint;
-                DELETE FROM seaql_migrations WHERE left(version, 4) IN ('0002', '0004', '0007')";
+                DROP TABLE pruned_events, deleted_endpoints, owed_removals, unread_writes;
+                ALTER TABLE instance DROP COLUMN all_tracked_from; ALTER TABLE endpoint_health DROP COLUMN last_success_at;
+                ALTER TABLE webhook_queues DROP COLUMN batch_limit, DROP COLUMN noted;
+                ALTER TABLE refused_removals DROP COLUMN last_time, DROP COLUMN is_temporary;
+                DELETE FROM seaql_migrations WHERE left(version, 4) IN ('0002', '0004', '0007', '0008')";
     for statement in undo.split(';') {
         store.execute(statement).await;
     }
@@ -183,8 +197,9 @@ async fn a_later_migration_runs_on_a_sharded_database_and_its_new_tables_are_sha
 
     server.resume().await;
     tenant.set_roles(json!({ "roles": [], "defaultRole": "member" })).await;
-    let event =
-        eventually("access is announced", async || tenant.events_of("user.access_changed", "").await.pop()).await;
+    let has_a_role = |event: &Value| event["data"]["access"]["role"] == "member";
+    let announced = async || tenant.events_of("user.access_changed", "").await.pop().filter(has_a_role);
+    let event = eventually("access is announced", announced).await;
     assert_eq!(event["resourceId"], ann);
 }
 

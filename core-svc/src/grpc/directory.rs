@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use scim_proto::{
     error::{Error, Result},
+    refusal::BulkOutcomes,
     v1::{
         self as pb, BulkMethod, ResourceType, bulk_operation::Data, directory_service_server::DirectoryService,
         resource,
@@ -14,7 +15,6 @@ use tonic::{Request, Response};
 use super::{
     convert,
     handlers::{Handlers, Reply, caller_and_message},
-    refusals::BulkOutcomes,
 };
 use crate::{
     scim::{Kind, version::Conditions},
@@ -65,7 +65,7 @@ impl DirectoryService for Handlers {
         let outcomes = call.bulk(operations.into_iter().map(item).collect(), max_errors).await;
         let errors = outcomes.iter().any(|(_, outcome)| outcome.is_err()).then(|| {
             BulkOutcomes(Arc::new(
-                outcomes.iter().map(|(index, outcome)| (*index, outcome.as_ref().err().cloned())).collect(),
+                outcomes.iter().map(|(index, outcome)| (*index, outcome.as_ref().err().map(Into::into))).collect(),
             ))
         });
         let results = outcomes.into_iter().map(|(index, outcome)| bulk_result(index as i32, outcome)).collect();

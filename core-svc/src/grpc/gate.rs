@@ -11,7 +11,11 @@ use axum::{
 };
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, header::AUTHORIZATION, request::Parts};
-use scim_proto::{error::Error, metadata};
+use scim_proto::{
+    error::{Error, Reason},
+    metadata,
+    refusal::Outcome,
+};
 use scim_runtime::{
     ProcessSettings,
     body::{BodyReader, SMALL},
@@ -22,7 +26,7 @@ use tonic::{Code, Status};
 use super::{
     answer,
     message_size::SizeEstimator,
-    refusals::{Outcome, READ_TIMEOUT, WriteCall, is_from_reporting_gateway},
+    refusals::{READ_TIMEOUT, WriteCall, is_from_reporting_gateway},
 };
 use crate::{
     failure::Result,
@@ -77,10 +81,15 @@ pub async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) 
     let mut response = outcome.unwrap_or_else(|failure| Status::from(failure).into_http());
     let error = Status::from_header_map(response.headers()).filter(|status| status.code() != Code::Ok).map(Error::from);
     gate.note_request(&passage.usage, error.as_ref());
-    let outcome = error.map(Outcome::Refused).or_else(|| response.extensions_mut().remove().map(Outcome::OfBulk));
+    let is_outage = error.as_ref().is_some_and(|error| error.reason == Reason::Unavailable);
+    let refused = error.map(|error| Outcome::Refused((&error).into()));
+    let outcome = refused.or_else(|| response.extensions_mut().remove().map(Outcome::OfBulk));
     if let Some(((call, uri), outcome)) = write.zip(outcome) {
-        Box::pin(async { call.report(&gate.service, gate.message_of(uri.path(), &mut passage).await, outcome).await })
-            .await;
+        let report = async {
+            let message = gate.message_of(uri.path(), &mut passage).await;
+            call.report(&gate.service, message, outcome, is_outage).await
+        };
+        Box::pin(report).await;
     }
     response.headers_mut().extend(passage.identity);
     response

@@ -1,7 +1,7 @@
 //! Telling health of the writes that a direct caller was refused. A gateway reports those of its own requests, since it
 //! refuses some before they get here.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use http::{HeaderMap, header::AUTHORIZATION};
@@ -9,6 +9,7 @@ use prost::Message;
 use scim_proto::{
     error::Error,
     metadata::{REPORTS_REFUSALS, SCIM_ROUTE},
+    refusal::Outcome,
     time,
     v1::{self as pb, BulkMethod, bulk_operation::Data},
 };
@@ -35,16 +36,6 @@ type Writes = (String, Vec<Option<(Kind, String, Request)>>);
 pub struct WriteCall {
     read: fn(&[u8]) -> Option<Writes>,
     authorization: String,
-}
-
-/// In the extensions of an answer to Bulk: the error of each operation that was tried, if it had one.
-#[derive(Clone)]
-pub struct BulkOutcomes(pub Arc<HashMap<usize, Option<Error>>>);
-
-#[derive(Clone)]
-pub enum Outcome {
-    Refused(Error),
-    OfBulk(BulkOutcomes),
 }
 
 pub fn is_from_reporting_gateway(headers: &HeaderMap) -> bool {
@@ -120,8 +111,7 @@ impl WriteCall {
     }
 
     /// `message` is `None` if it could not be read.
-    pub async fn report(self, service: &Arc<Service>, message: Option<Bytes>, outcome: Outcome) {
-        let is_outage = matches!(&outcome, Outcome::Refused(error) if error.reason == pb::ErrorReason::Unavailable);
+    pub async fn report(self, service: &Arc<Service>, message: Option<Bytes>, outcome: Outcome, is_outage: bool) {
         let (size, time) = (message.as_ref().map_or(0, Bytes::len), time::now());
         let call = Arc::new((self, service.clone(), message, outcome));
         let attempt = move || {
@@ -159,18 +149,5 @@ impl WriteCall {
         let noted = service.note_refused_writes(&caller, endpoint, writes, time).await;
         caller.usage.release();
         noted
-    }
-}
-
-impl Outcome {
-    /// `None` if that write was applied.
-    fn refusal_of(&self, index: usize) -> Option<pb::Refusal> {
-        match self {
-            Self::Refused(error) => Some(error.into()),
-            Self::OfBulk(BulkOutcomes(tried)) => match tried.get(&index) {
-                Some(error) => error.as_ref().map(Into::into),
-                None => Some(pb::Refusal::not_tried()),
-            },
-        }
     }
 }

@@ -27,6 +27,7 @@ impl Removal {
         if kind == Kind::User { Self::User } else { Self::AllMembersBut(Vec::new()) }
     }
 
+    /// This and [`Self::by_patch`] are for other programs, which were given them in a release.
     pub fn by_put(kind: Kind, body: &Document) -> Option<Self> {
         Reading::of_put(kind, body).finish().removal
     }

@@ -4,14 +4,12 @@
 //! removes them. Only an accepted event or an operator deletes a row. So a row at or before the position was missed,
 //! whatever the cause, and a later one is waiting.
 
-use scim_proto::v1::EventType;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
 use super::{
     Conn, Database, Tenant,
     dialect::{Cells, Column, Lock},
-    events::TypeSet,
     queues::QueueKey,
     retention::last_pruned_of,
     sql::{Sql, sql},
@@ -134,7 +132,7 @@ impl Conn {
 
 impl Database {
     /// Stores the removals that were read for the queue, up to the position `through`. It does nothing if the queue has
-    /// been turned back since, and leaves out what has been delivered.
+    /// been turned back or given other types since, and leaves out what has been delivered.
     pub async fn note_owed(&self, queue: &Unnoted, through: i64, removals: &[Owed]) -> Result<()> {
         let transaction = self.begin().await?;
         let dialect = transaction.dialect();
@@ -146,7 +144,8 @@ impl Database {
         );
         let Some(Progress { position, noted }) = transaction.rows(lock).await?.pop() else { return Ok(()) };
         let done = position.max(noted);
-        if !(queue.after..through).contains(&done) {
+        let types: Vec<i64> = transaction.column(sql!("SELECT types FROM webhooks WHERE id = ?", webhook_id)).await?;
+        if !(queue.after..through).contains(&done) || types != [queue.types] {
             return Ok(());
         }
         let rows = Vec::from_iter(removals.iter().filter(|row| row.position > done));
@@ -192,27 +191,14 @@ impl Tenant<'_> {
         self.conn.run(delete).await.map(drop)
     }
 
-    /// The users of whom some webhook owes a removal.
+    /// The users of whom some webhook owes a removal that an access event would settle.
     pub async fn owed_users(&self) -> Result<Vec<Uuid>> {
         let select = sql!(
-            "SELECT DISTINCT subject_id FROM owed_removals WHERE endpoint_id = ? AND subject_kind = ?",
+            "SELECT DISTINCT subject_id FROM owed_removals WHERE endpoint_id = ? AND subject_kind = ? AND group_id = ?",
             self.endpoint,
-            Kind::User
+            Kind::User,
+            Uuid::nil()
         );
         self.conn.column(select).await
-    }
-
-    /// No access event is about a group, so none could settle its row. This does, for the webhooks that are about to hear
-    /// of every user again. What its members lost with it has rows of their own.
-    pub async fn settle_missed_groups(&self) -> Result<()> {
-        let delete = sql!(
-            "DELETE FROM owed_removals WHERE endpoint_id = ? AND subject_kind = ? AND ?
-             AND (SELECT types & ? FROM webhooks WHERE id = owed_removals.webhook_id) <> 0",
-            self.endpoint,
-            Kind::Group,
-            is_missed(),
-            TypeSet::of(&[EventType::UserAccessChanged]).0
-        );
-        self.conn.run(delete).await.map(drop)
     }
 }

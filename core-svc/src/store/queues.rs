@@ -39,7 +39,7 @@ pub struct Trouble {
 pub struct Queue {
     #[sea_orm(nested)]
     pub key: QueueKey,
-    /// Everything up to here was delivered.
+    /// Everything up to here was delivered, skipped or jumped over.
     pub position: i64,
     /// The endpoint's last event.
     pub newest: i64,

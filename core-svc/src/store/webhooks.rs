@@ -10,7 +10,8 @@ use super::{
     Conn, Database,
     entity::webhook::{ActiveModel, Column, Entity, Model},
     events::TypeSet,
-    sql::sql,
+    retention::last_pruned_of,
+    sql::{Sql, sql},
 };
 use crate::failure::Result;
 
@@ -126,7 +127,15 @@ impl Database {
             .await?;
         if webhook.types != types_before {
             // What is waiting may hold removals of the new types.
-            transaction.run(sql!("UPDATE webhook_queues SET noted = 0 WHERE webhook_id = ? AND noted > 0", id)).await?;
+            transaction.run(sql!("UPDATE webhook_queues SET noted = 0 WHERE webhook_id = ?", id)).await?;
+            // A queue has not missed events that passed their retention before it was to deliver their type.
+            let pruned = |types: TypeSet| last_pruned_of(sql!("webhook_queues.endpoint_id"), Sql::bound(types.0));
+            let pass_them = sql!(
+                "UPDATE webhook_queues SET position = {now_pruned} WHERE webhook_id = {id} AND position < {now_pruned}
+                 AND (position >= newest OR position >= {pruned_before})";
+                id, now_pruned = pruned(webhook.types), pruned_before = pruned(types_before)
+            );
+            transaction.run(pass_them).await?;
         }
         transaction.commit().await?;
         Ok(Some(webhook))

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use scim_proto::error::Result;
+use scim_proto::error::{Reason, Result};
 use tokio::{sync::Semaphore, time::timeout};
 use tokio_util::task::TaskTracker;
 
@@ -37,8 +37,15 @@ fn count_lost(reports: u64) {
     metrics::counter!("scim_refusals_lost_total").increment(reports);
 }
 
-fn is_worth_repeating(outcome: &Result<()>) -> bool {
-    outcome.as_ref().is_err_and(|error| error.retry_after.is_some())
+/// Counts the report as lost if it has failed for good, unless it was a stranger's or for no endpoint.
+fn is_to_be_repeated(outcome: Result<()>) -> bool {
+    let Err(error) = outcome else { return false };
+    let is_nobodys = [Reason::Unauthenticated, Reason::Forbidden, Reason::NotFound].contains(&error.reason);
+    if error.retry_after.is_none() && !is_nobodys {
+        tracing::warn!(reason = ?error.reason, "health cannot be told of a refused write");
+        count_lost(1);
+    }
+    error.retry_after.is_some()
 }
 
 impl Persistence {
@@ -50,7 +57,7 @@ impl Persistence {
     {
         let later = self.clone();
         let first = self.tasks.spawn(async move {
-            if is_worth_repeating(&attempt().await) {
+            if is_to_be_repeated(attempt().await) {
                 later.keep_trying(bytes, attempt);
             }
         });
@@ -69,7 +76,7 @@ impl Persistence {
             let _room = room;
             // The turn is held through the pause, and then passed on, so that one report cannot hold up the others.
             while let Ok(_turn) = repeats.acquire().await
-                && is_worth_repeating(&attempt().await)
+                && is_to_be_repeated(attempt().await)
             {
                 tokio::time::sleep(PAUSE).await;
             }

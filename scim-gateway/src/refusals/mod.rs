@@ -17,13 +17,13 @@ use bytes::Bytes;
 use http::{StatusCode, header::AUTHORIZATION};
 use scim_proto::{
     error::{Error, Reason},
+    refusal::Outcome,
     v1 as pb,
 };
 use scim_runtime::body::{Room, SMALL, compute};
 use tokio::time::timeout;
 
-pub use self::writes::BulkOutcomes;
-use self::writes::{Outcome, may_change_a_resource};
+use self::writes::may_change_a_resource;
 use crate::{
     core::{Client, Serving},
     exchange::{LINGER, ReceivedBody},

@@ -1,45 +1,15 @@
 //! A refused request as the writes that it held. Its route may be the very thing that is wrong, so only the end of a
 //! path is looked at.
 
-use std::{collections::HashMap, sync::Arc};
-
 use http::{Method, header::CONTENT_TYPE};
 use scim_proto::{
     json::AnyCase,
+    refusal::Outcome,
     v1::{self as pb, ResourceType, refused_write::Change},
 };
 use serde_json::Value;
 
 use crate::{media, middleware::tidy::AsSent, scim::patch::listed_operations, state::Gateway, url_path};
-
-/// In the extensions of an answer to Bulk that holds an error: the refusal of each operation that was tried, if it had one.
-#[derive(Clone)]
-pub struct BulkOutcomes(pub Arc<HashMap<usize, Option<pb::Refusal>>>);
-
-pub enum Outcome {
-    Refused(pb::Refusal),
-    OfBulk(BulkOutcomes),
-}
-
-impl Outcome {
-    /// `None` if that operation of a Bulk request was applied.
-    fn refusal_of(&self, index: usize) -> Option<pb::Refusal> {
-        match self {
-            Self::Refused(refusal) => Some(refusal.clone()),
-            Self::OfBulk(BulkOutcomes(tried)) => {
-                tried.get(&index).cloned().unwrap_or_else(|| Some(pb::Refusal::not_tried()))
-            }
-        }
-    }
-
-    /// Any one of them.
-    fn refusal(&self) -> Option<pb::Refusal> {
-        match self {
-            Self::Refused(refusal) => Some(refusal.clone()),
-            Self::OfBulk(BulkOutcomes(tried)) => tried.values().flatten().next().cloned(),
-        }
-    }
-}
 
 fn kind_of(segment: &str) -> Option<ResourceType> {
     let is_named = |kind: &ResourceType| segment.trim_end_matches(['s', 'S']).eq_ignore_ascii_case(kind.name());

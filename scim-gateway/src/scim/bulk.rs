@@ -7,6 +7,7 @@ use http::StatusCode;
 use scim_proto::{
     error::Error,
     json::{AnyCase, Message},
+    refusal::BulkOutcomes,
     v1::{self as pb, BulkMethod, ResourceType, bulk_operation::Data},
 };
 use serde_json::{Value, json};
@@ -16,7 +17,6 @@ use crate::{
     media::{Object, scim_response},
     params::Params,
     problem::{Problem, Result},
-    refusals::BulkOutcomes,
     url_path,
 };
 

@@ -53,7 +53,6 @@ impl Service {
         tenant.request_scans(&[Subject { id: EVERYONE_AGAIN, actor: actor.to_owned() }], now).await?;
         tenant.force_deletions(actor, now).await?;
         tenant.force_announcements(&gone, actor, now).await?;
-        tenant.settle_missed_groups().await?;
         transaction.commit().await
     }
 

@@ -1,7 +1,7 @@
 //! The one way in for refused requests, from a gateway or from the core's own gate. What they meant to remove is stored
 //! at once, since a provider may never send it again.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, hash_map::Entry};
 
 use scim_proto::{
     error::Error,
@@ -26,13 +26,13 @@ use crate::{
     },
     store::{
         Tenant,
-        health::{refusals::Refusal, subjects::Subject, unread::BULK},
+        health::{refusals::Refusal, subjects::Subject, unread::ANY_RESOURCE},
     },
 };
 
 /// A write that was not applied.
 pub struct RefusedWrite {
-    /// The kind and the id, or `None` for a Bulk request whose body was not read.
+    /// The kind and the id, or `None` if only the body, which was not read, would have named them.
     pub target: Option<(Kind, String)>,
     pub request: Request,
     pub refusal: pb::Refusal,
@@ -106,7 +106,11 @@ impl Service {
             let target = target.map(|(kind, id)| (kind, key(kind, &id)));
             (intent.removal.is_some() || intent.is_unclear).then_some(Attempt { target, intent, refusal })
         };
-        let attempts = Vec::from_iter(writes.into_iter().filter_map(attempt));
+        // A request that is refused for its size must not cost more than one that is served.
+        let mut writes = writes.into_iter();
+        let mut attempts = Vec::from_iter(writes.by_ref().take(self.limits.bulk_operations).filter_map(attempt));
+        let unread = |rest| RefusedWrite { target: None, request: Request::Unread, ..rest };
+        attempts.extend(writes.next().map(unread).and_then(attempt));
         if attempts.is_empty() {
             return Ok(());
         }
@@ -126,15 +130,17 @@ impl Service {
             reader.subjects(&keys).await?.into_iter().map(|subject| (subject.id, subject)).collect();
         // The operations of a Bulk request are mostly refused for one reason, and then share a statement.
         let mut removals: BTreeMap<(Uuid, String), (Refusal, BTreeSet<Uuid>)> = BTreeMap::new();
-        let mut unread = Vec::new();
+        let (mut unread, mut groups) = (Vec::new(), HashMap::new());
         for Attempt { target, intent, refusal } in attempts {
             let Some((kind, key)) = target else {
-                unread.push((BULK, refusal));
+                unread.push((ANY_RESOURCE, refusal));
                 continue;
             };
             let subject = match known.get(&key) {
                 Some(subject) => Some(subject.clone()),
-                None => named_in_body(reader, kind, &intent).await?,
+                None if kind == Kind::User => user_named_in_body(reader, &intent).await?,
+                // Its members' ids would be as stale as its own, so each would seem to be left out.
+                None => None,
             };
             let Some(subject) =
                 subject.filter(|subject| subject.is_active && subject.user_name.is_some() == (kind == Kind::User))
@@ -146,7 +152,7 @@ impl Service {
                 unread.push((subject.id, refusal.clone()));
             }
             if let Some(removal) = intent.removal {
-                let (group, members) = those_removed(reader, subject.id, removal).await?;
+                let (group, members) = those_removed(reader, subject.id, removal, &mut groups).await?;
                 let (_, all) = removals.entry((group, refusal.reason.clone())).or_insert((refusal, BTreeSet::new()));
                 all.extend(members);
             }
@@ -163,21 +169,27 @@ impl Service {
 }
 
 /// A provider that holds an id from before a move gets a 404, but its body says whom it means.
-async fn named_in_body(tenant: Tenant<'_>, kind: Kind, intent: &Intent) -> Result<Option<Subject>> {
+async fn user_named_in_body(tenant: Tenant<'_>, intent: &Intent) -> Result<Option<Subject>> {
     let storable = |text: &Option<String>| text.clone().filter(|text| !text.is_empty() && !text.contains('\0'));
     if let Some(name) = storable(&intent.name)
-        && let Some(subject) = tenant.subject_named(kind, &name).await?
+        && let Some(subject) = tenant.subject_named(Kind::User, &name).await?
     {
         return Ok(Some(subject));
     }
     match storable(&intent.external_id) {
-        Some(id) => tenant.subject_with_external_id(kind, &id).await,
+        Some(id) => tenant.subject_with_external_id(Kind::User, &id).await,
         None => Ok(None),
     }
 }
 
-/// The group or nil, and those who would have lost their access or their place in it.
-async fn those_removed(tenant: Tenant<'_>, target: Uuid, removal: Removal) -> Result<(Uuid, Vec<Uuid>)> {
+/// The group or nil, and those who would have lost their access or their place in it. `groups` has, of each group
+/// that was read whole, the members who have not been given yet.
+async fn those_removed(
+    tenant: Tenant<'_>,
+    target: Uuid,
+    removal: Removal,
+    groups: &mut HashMap<Uuid, HashSet<Uuid>>,
+) -> Result<(Uuid, Vec<Uuid>)> {
     let settled = async |keys: Vec<Uuid>| -> Result<Vec<Uuid>> {
         let untyped = UntypedIds::among(tenant, keys.clone()).await?;
         Ok(keys.into_iter().map(|key| untyped.settle(key)).collect())
@@ -186,11 +198,12 @@ async fn those_removed(tenant: Tenant<'_>, target: Uuid, removal: Removal) -> Re
         Removal::User => return Ok((Uuid::nil(), vec![target])),
         Removal::Members(keys) => tenant.members_among(target, &settled(keys).await?).await?,
         Removal::AllMembersBut(keys) => {
-            let mut members = tenant.all_members(target).await?;
-            for kept in settled(keys).await? {
-                members.remove(&kept);
-            }
-            members
+            let members = match groups.entry(target) {
+                Entry::Occupied(read) => read.into_mut(),
+                Entry::Vacant(place) => place.insert(tenant.all_members(target).await?.into_iter().collect()),
+            };
+            let kept = BTreeSet::from_iter(settled(keys).await?);
+            return Ok((target, members.extract_if(|member| !kept.contains(member)).collect()));
         }
     };
     Ok((target, members.into_iter().collect()))

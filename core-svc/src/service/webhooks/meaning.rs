@@ -87,11 +87,12 @@ impl Told {
     }
 
     /// Whether a receiver that has accepted this event no longer needs the owed one. An event that gives the access back
-    /// settles it too. Only an access event settles another, since a receiver of those may heed nothing else.
+    /// settles it too. Only an access event settles another, since a receiver of those may heed nothing else. It says
+    /// nothing of groups.
     pub fn settles(&self, owed: &Owed) -> bool {
         let is_of_subject = self.resource == owed.subject_id;
         let says_the_same = match self.event_type {
-            UserAccessChanged => is_of_subject,
+            UserAccessChanged => is_of_subject && owed.group_id.is_nil(),
             _ if owed.event_type == UserAccessChanged as i64 => false,
             UserDeleted => is_of_subject,
             UserActivated | UserDeactivated => is_of_subject && owed.group_id.is_nil(),
@@ -144,7 +145,7 @@ mod tests {
         let all =
             [owed(UserDeactivated, Uuid::nil()), owed(GroupMembersRemoved, crew), owed(UserAccessChanged, Uuid::nil())];
         for (event_type, position, resource, members, expected) in [
-            (UserAccessChanged, 5, ann, vec![], [true, true, true]),
+            (UserAccessChanged, 5, ann, vec![], [true, false, true]),
             (UserAccessChanged, 4, ann, vec![], [false, false, false]),
             (UserAccessChanged, 6, bob, vec![], [false, false, false]),
             (UserDeleted, 6, ann, vec![], [true, true, false]),

@@ -27,6 +27,7 @@ pub struct Subject {
     pub actor: String,
 }
 
+/// A user or group to check that no event and no scan would lead to. Its table is `former_members`, after the first kind.
 #[derive(FromQueryResult)]
 pub struct Unlisted {
     #[sea_orm(nested)]

@@ -9,8 +9,9 @@ use crate::{
     store::{Conn, Tenant, dialect::Column, sql::sql},
 };
 
-/// In place of a resource's key, for a Bulk request.
-pub const BULK: Uuid = Uuid::nil();
+/// In place of a resource's key, when only the body would have named it, as in a Bulk request. No later write can be
+/// known to make up for such a one, so only a dismissal ends it.
+pub const ANY_RESOURCE: Uuid = Uuid::nil();
 
 #[derive(Clone, Default, FromQueryResult)]
 pub struct UnreadWrite {

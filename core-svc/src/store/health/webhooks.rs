@@ -26,7 +26,7 @@ pub struct WebhookStanding {
     pub active: bool,
     pub types: i64,
     pub start_position: i64,
-    /// Everything up to here was delivered.
+    /// Everything up to here was delivered, skipped or jumped over.
     pub position: Option<i64>,
     pub failures: i64,
     pub failing_since: Option<i64>,

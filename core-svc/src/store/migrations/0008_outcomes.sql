@@ -58,7 +58,7 @@ ALTER TABLE refused_removals ADD COLUMN is_temporary BOOLEAN NOT NULL DEFAULT FA
 -- A refused write whose body was not read, and may have been a removal. The other columns are as above.
 CREATE TABLE unread_writes (
     endpoint_id {id} NOT NULL REFERENCES endpoints ON DELETE CASCADE,
-    -- Nil for a Bulk request.
+    -- Nil if only the body would have named it, as in a Bulk request.
     resource_id {id} NOT NULL,
     time BIGINT NOT NULL,
     last_time BIGINT NOT NULL,

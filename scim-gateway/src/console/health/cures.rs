@@ -36,7 +36,7 @@ pub fn offer(visit: &Visit, problem: &pb::Problem) -> Markup {
                 (link("/requests?status=failed", "See the refusals"))
             },
             ProblemKind::AppNotTold => {
-                @if problem.webhooks.iter().any(|webhook| webhook.has_missed && webhook.takes_access_events) {
+                @if problem.webhooks.iter().any(|webhook| webhook.needs_announcing) {
                     (form(visit, problem, announce_button(problem)))
                 }
             },

@@ -15,7 +15,7 @@ use crate::{
     failure::{Failure, Result},
     scim::{Kind, keys::key},
     service::call::Call,
-    store::{health::unread::BULK, record::Record},
+    store::record::Record,
 };
 
 /// How many plain user creations share one statement and one commit.
@@ -69,7 +69,6 @@ impl Call<'_> {
                 }
             }
         }
-        self.note_write(BULK);
         results.sort_by_key(|(index, _)| *index);
         results
     }

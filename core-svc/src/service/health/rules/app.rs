@@ -28,19 +28,21 @@ fn takes_access_events(webhook: &WebhookStanding) -> bool {
     TypeSet(webhook.types).has(EventType::UserAccessChanged)
 }
 
-/// Whether the webhook will not send the removal by itself.
+/// Whether the webhook will not send the removal by itself. `store::owed` has the same test in SQL.
 fn is_missed(owed: &Owed, webhook: &WebhookStanding) -> bool {
     Some(owed.position) <= webhook.position || owed.position <= webhook.pruned
 }
 
 fn untold(facts: &WebhookFacts, owed: &[&Owed]) -> UntoldWebhook {
     let webhook = &facts.standing;
+    let is_of_access = |owed: &Owed| owed.subject_kind == Kind::User as i64 && owed.group_id.is_nil();
     UntoldWebhook {
         id: webhook.id,
         url: without_query(&webhook.url).to_owned(),
         of_every_endpoint: webhook.of_every_endpoint,
         active: webhook.active,
-        takes_access_events: takes_access_events(webhook),
+        needs_announcing: takes_access_events(webhook)
+            && owed.iter().any(|owed| is_missed(owed, webhook) && is_of_access(owed)),
         has_expired: webhook.is_past_retention,
         is_behind: owed.iter().any(|owed| !is_missed(owed, webhook)),
         has_missed: owed.iter().any(|owed| is_missed(owed, webhook)),
@@ -59,7 +61,7 @@ fn advice(webhook: &UntoldWebhook) -> String {
     } else {
         "has gone past that."
     };
-    let cure = match (webhook.has_missed, webhook.takes_access_events, &webhook.replay_after) {
+    let cure = match (webhook.has_missed, webhook.needs_announcing, &webhook.replay_after) {
         (false, ..) => "",
         (true, true, _) => " Tell the app again, since what it missed is not sent by itself.",
         (true, false, Some(_)) => " Replay it from before what it missed, which is not sent by itself.",
@@ -117,7 +119,8 @@ impl Judge<'_> {
         })
     }
 
-    /// A webhook of access events has nothing to deliver until the tracker has made them.
+    /// A webhook of access events has nothing to deliver until the tracker has made them. This cannot be dismissed, since
+    /// it is not known whom it is about.
     fn not_announced(&mut self) -> Option<Problem> {
         let since = self.facts.unannounced_since?;
         if !self.facts.webhooks.iter().any(|webhook| takes_access_events(&webhook.standing)) || !self.is_overdue(since)
@@ -127,10 +130,9 @@ impl Judge<'_> {
         self.look_again_at(self.now + SECOND);
         let summary = "A change that may take access away is still waiting for its access events.".to_owned();
         let detail = format!(
-            "{summary} Your app has not been told. The cores are behind with that work, and their log says if it fails."
+            "{summary} Your app has not been told. The cores are behind with that work, and their log says if it fails. It ends when they have caught up."
         );
-        let problem = Problem { has_more: true, ..Problem::new(ProblemKind::AppNotTold, since, summary, detail) };
-        self.raises(ProblemKind::AppNotTold, since, None).then_some(problem)
+        Some(Problem { has_more: true, ..Problem::new(ProblemKind::AppNotTold, since, summary, detail) })
     }
 
     /// Each webhook is an occurrence of its own, and so are its expiry and each run of its failures.

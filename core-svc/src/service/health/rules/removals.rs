@@ -16,7 +16,7 @@ use crate::{
     },
     store::health::{
         refusals::Refusal,
-        unread::{BULK, UnreadWrite},
+        unread::{ANY_RESOURCE, UnreadWrite},
     },
 };
 
@@ -29,7 +29,8 @@ impl Judge<'_> {
         let facts = self.facts;
         let refused = Vec::from_iter(facts.refused.iter().filter(|removal| self.counts(&removal.refusal)));
         let has_access = |write: &&UnreadWrite| {
-            write.resource_id == BULK || facts.subjects.get(&write.resource_id).is_some_and(|subject| subject.is_active)
+            write.resource_id == ANY_RESOURCE
+                || facts.subjects.get(&write.resource_id).is_some_and(|subject| subject.is_active)
         };
         let unread = Vec::from_iter(facts.unread.iter().filter(has_access).filter(|write| self.counts(&write.refusal)));
         let subjects =
@@ -49,19 +50,19 @@ impl Judge<'_> {
                 summary,
                 "They still have that access. Remove them here, and mend the cause so that the next removal gets through.",
             )
+        } else if first == ANY_RESOURCE {
+            let cure = "Its body could not be read, so it may have been about anyone. Mend the cause, have the provider \
+                        run a full sync, and then dismiss this.";
+            ("A request was refused, and may have been a removal.".to_owned(), cure)
         } else {
-            let what = if first == BULK {
-                "A Bulk request".to_owned()
-            } else {
-                format!("A change to {}", with_others(&name, unread.len(), false))
-            };
-            let summary = format!("{what} was refused, and may have been a removal.");
+            let who = with_others(&name, unread.len(), false);
+            let summary = format!("A change to {who} was refused, and may have been a removal.");
             (summary, "Its body could not be read. Mend the cause, and have the provider send it again.")
         };
         let detail = format!("{summary} {cure} The provider was told: \"{reason}\"");
         let people = self.people(subjects());
         Some(Problem {
-            resource: Some(first).filter(|key| *key != BULK),
+            resource: Some(first).filter(|key| *key != ANY_RESOURCE),
             has_more: subjects().collect::<HashSet<_>>().len() > people.len(),
             people,
             removals: refused.iter().take(NAMED).map(|removal| (removal.member_id, removal.group_id)).collect(),
@@ -69,7 +70,7 @@ impl Judge<'_> {
         })
     }
 
-    /// It lasts until most of its people are back, since whoever is asked about it comes later than an hour.
+    /// It lasts until most of its people are back, and not just for its hour, since an operator may look much later.
     pub(super) fn mass_removal(&mut self) -> Option<Problem> {
         let leavers = &self.facts.leavers;
         if let Some(known) = self.verdict.record.mass_removal.take() {

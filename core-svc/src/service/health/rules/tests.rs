@@ -25,7 +25,7 @@ use crate::{
             checks::Contact,
             refusals::{Refusal, RefusedRemoval},
             subjects::Subject,
-            unread::{BULK, UnreadWrite},
+            unread::{ANY_RESOURCE, UnreadWrite},
             webhooks::WebhookStanding,
         },
         owed::Owed,
@@ -191,7 +191,7 @@ fn an_unread_write_counts_while_its_resource_has_access_to_lose() {
     for (resource_id, is_temporary, start) in [
         (ANN, false, Some("A change to Ann")),
         (CREW, false, Some("A change to Crew")),
-        (BULK, false, Some("A Bulk request")),
+        (ANY_RESOURCE, false, Some("A request")),
         (ANN, true, None),
         (BOB, false, None),
         (Uuid::max(), false, None),
