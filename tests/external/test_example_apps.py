@@ -298,7 +298,7 @@ def test_events_reach_a_customer_that_was_named_by_id(app, acme):
     assert app.page(session) == ENDED
 
 
-def test_an_unknown_customer_has_no_access(app):
+def test_an_unknown_customer_has_no_access(app, acme):
     for customer in ("nobody", "", ".", "..", "a/b?c"):
         assert app.try_sign_in(customer) == ((403, "No access: unknown."), ""), customer
 

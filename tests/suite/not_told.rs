@@ -212,3 +212,21 @@ async fn an_access_event_does_not_make_up_for_a_missed_change_of_a_group() {
     assert_eq!(each(&json!(receiver.take(4).await), "type")[..2], types[1..]);
     until_problems(&tenant, &[]).await;
 }
+
+#[tokio::test]
+async fn a_lost_role_value_is_a_removal_and_a_user_who_starts_inactive_is_none() {
+    let server = Server::with(&[LOCAL[0], ("SCIM_HEALTH_GRACE", "0s")]).await;
+    let (tenant, receiver) = (server.tenant().await, Receiver::start(200).await);
+    let webhook = receiver.register_with(&tenant.admin, json!({ "types": [TYPE, "user.updated"] })).await;
+    set_paused(&webhook, true).await;
+    let ann = tenant.create("/Users", json!({ "userName": "ann", "roles": [{ "value": "Admin" }] })).await;
+    tenant.create("/Users", json!({ "userName": "staged", "active": false })).await;
+    tenant.patch(&ann, [op("replace", "roles", json!([{ "value": "ADMIN" }, { "value": "Pilot" }]))]).await.is(200);
+    settled(&server.store).await;
+    assert_eq!(health(&tenant).await["state"], "ok");
+
+    tenant.patch(&ann, [remove("roles[value eq \"ADMIN\"]")]).await.is(200);
+    assert_eq!(named(&health(&tenant).await["problems"][0]), ["ann"]);
+    set_paused(&webhook, false).await;
+    until_problems(&tenant, &[]).await;
+}

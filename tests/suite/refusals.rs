@@ -5,6 +5,7 @@ use scim_tests::free_port;
 
 use crate::{
     health::{after, health, named, set_active, until_problems},
+    health_model::console::Console,
     prelude::*,
 };
 
@@ -177,6 +178,11 @@ async fn a_404_counts_if_its_body_names_an_active_user_and_a_direct_call_counts_
     tenant.put("/Users/from-before-a-move", json!({ "userName": "nobody", "active": false })).await.is(404);
     tenant.group("crew", &[&users[0]]).await;
     tenant.put("/Groups/from-before", json!({ "displayName": "crew", "members": members(&["old"]) })).await.is(404);
+    let predecessor = path(&tenant.user("namesake").await);
+    tenant.delete(&predecessor).await.is(204);
+    tenant.user("namesake").await;
+    tenant.cursor_now().await;
+    tenant.put(&predecessor, json!({ "userName": "namesake", "active": false })).await.is(404);
     assert_eq!(health(&tenant).await["state"], "ok");
     tenant.put("/Users/from-before-a-move", json!({ "userName": "U0", "active": false })).await.is(404);
     let stale = pb::DeleteUserRequest { id: users[1].clone(), if_match: "W/\"9\"".into(), ..Default::default() };
@@ -199,6 +205,37 @@ async fn a_refused_patch_that_would_have_removed_nobody_raises_nothing() {
         tenant.patch(&group, operations.into_iter().chain([op("replace", "displayName", "taken")])).await.is(409);
     }
     assert_eq!(health(&tenant).await["state"], "ok");
+}
+
+#[tokio::test]
+async fn a_removal_of_members_without_their_ids_outlasts_other_writes_to_the_group() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let users = tenant.plain_users(2).await;
+    let group = format!("/Groups/{}", tenant.group("crew", &[&users[0]]).await);
+    tenant.patch(&group, [remove("members[display eq \"u0\"]")]).await.is(400);
+    tenant.patch(&group, [op("add", "members", members(&users[1..]))]).await.is(204);
+    let summary = health(&tenant).await["problems"][0]["summary"].take();
+    assert_eq!(summary, "The provider's request to remove members from crew was refused.");
+}
+
+#[tokio::test]
+async fn the_buttons_of_a_page_that_was_left_open_act_only_on_what_it_showed_and_still_holds() {
+    let server = Server::start().await;
+    let (tenant, console) = (server.tenant().await, Console::sign_in(&server).await);
+    let users = tenant.plain_users(3).await;
+    let refuse = async |user: &str| tenant.patch(&path(user), [op("set", "active", false)]).await.is(400);
+    refuse(&users[0]).await;
+    refuse(&users[1]).await;
+    let page = console.open(&format!("/console/endpoints/{}/health/removal_refused", tenant.id)).await;
+    set_active(&tenant, &users[..1], false).await;
+    set_active(&tenant, &users[..1], true).await;
+    refuse(&users[2]).await;
+
+    assert!(console.press(&page, &["Dismiss"]).await.contains("nothing was dismissed"));
+    assert_eq!(refused(&tenant).await, ["u1", "u2"]);
+    console.press(&page, &["Remove them now"]).await;
+    assert_eq!(each(&tenant.filter("/Users", "active eq false").await.is(200)["Resources"], "userName"), ["u1"]);
 }
 
 #[tokio::test]

@@ -50,6 +50,8 @@ pub(crate) struct Intent {
     pub removal: Option<Removal>,
     /// It may have been a removal, or more of one, but it does not tell of whom.
     pub is_unclear: bool,
+    /// Of such a one, that it is known to be a removal.
+    pub is_certain: bool,
     /// What the body calls the resource, for when its id is unknown.
     pub name: Option<String>,
     pub external_id: Option<String>,
@@ -173,6 +175,7 @@ impl Reading {
             (Op::Remove, _) if !value.is_null() && is_understood => self.remove(listed),
             (_, Some(named)) => {
                 self.intent.is_unclear |= named.is_empty();
+                self.intent.is_certain |= named.is_empty() && op == Op::Remove;
                 // Setting a member's `display` is refused, and would have removed nobody.
                 if op == Op::Remove || path.trim_end().ends_with(']') || path.to_ascii_lowercase().ends_with(".value") {
                     self.remove(named);
@@ -181,6 +184,7 @@ impl Reading {
             }
             (_, None) if !is_understood => {
                 self.intent.is_unclear = true;
+                self.intent.is_certain |= op == Op::Remove;
                 self.remove(listed.into_iter().filter(|_| op == Op::Remove));
             }
             (_, None) => self.only = Some(listed.into_iter().collect()),

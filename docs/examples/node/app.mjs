@@ -105,7 +105,7 @@ function takeEvent(event) {
 
 /** @type {(cookie: string, customer: string, email: string) => Promise<Access>} */
 async function startSession(cookie, customer, email) {
-  const endpoint = await ask(encodeURIComponent(customer));
+  const endpoint = customer && email ? await ask(encodeURIComponent(customer)) : undefined;
   const access = endpoint ? await askAccess(endpoint.id, { email }) : UNKNOWN;
   if (!access.allowed) return access;
   // Events can find the session only from here on, so it asks again.

@@ -6,11 +6,11 @@ It grants access only on scimd's answer, which counts for a minute. Events make 
 import json
 import math
 import os
+import re
 import secrets
 import time
 from dataclasses import dataclass
 from http.client import HTTPException
-from http.cookies import SimpleCookie
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.error import HTTPError
@@ -99,7 +99,7 @@ def take_event(event: dict[str, Any]) -> None:
 
 
 def start_session(cookie: str, customer: str, email: str) -> Any:
-    endpoint = ask(quote(customer, safe=""))
+    endpoint = ask(quote(customer, safe="")) if customer and email else None
     access = ask_access(endpoint["id"], email=email) if endpoint else UNKNOWN
     if not access["allowed"]:
         return access
@@ -112,11 +112,11 @@ class App(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        cookie = SimpleCookie(self.headers.get("Cookie", "")).get("session")
-        if not cookie or cookie.value not in sessions:
+        cookie = re.search(r"(?:^|; )session=(\w+)", self.headers.get("Cookie", ""))
+        if not cookie or cookie[1] not in sessions:
             return self.reply(401, "Sign in first.")
         try:
-            access = access_now(sessions[cookie.value])
+            access = access_now(sessions[cookie[1]])
         except NO_ANSWER:
             return self.reply(503, "Access cannot be checked now.")
         if not access["allowed"]:

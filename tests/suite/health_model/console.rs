@@ -27,12 +27,12 @@ impl Console {
         Self { cookie: cookie(&sign_in(&root.under("/console"), OPERATOR_ID, OPERATOR_SECRET).await), root }
     }
 
-    async fn open(&self, path: &str) -> String {
+    pub async fn open(&self, path: &str) -> String {
         text(&Reply::of(self.root.request("GET", path).header("cookie", &self.cookie)).await.is(200))
     }
 
     /// Presses each of the page's buttons that has one of these names, and gives the last answer.
-    async fn press(&self, page: &str, names: &[&str]) -> String {
+    pub async fn press(&self, page: &str, names: &[&str]) -> String {
         let mut answer = String::new();
         for form in page.split("<form").skip(1).filter_map(|rest| rest.split("</form>").next()) {
             let field = |html| attribute(html, "name").zip(attribute(html, "value"));

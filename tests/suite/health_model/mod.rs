@@ -2,7 +2,7 @@
 //! asked to take away, unless an operator has dismissed that.
 
 mod app;
-mod console;
+pub mod console;
 mod provider;
 
 use std::collections::BTreeSet;

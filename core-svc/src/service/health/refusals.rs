@@ -133,12 +133,12 @@ impl Service {
         let (mut unread, mut groups) = (Vec::new(), HashMap::new());
         for Attempt { target, intent, refusal } in attempts {
             let Some((kind, key)) = target else {
-                unread.push((ANY_RESOURCE, refusal));
+                unread.push((ANY_RESOURCE, false, refusal));
                 continue;
             };
             let subject = match known.get(&key) {
                 Some(subject) => Some(subject.clone()),
-                None if kind == Kind::User => user_named_in_body(reader, &intent).await?,
+                None if kind == Kind::User => user_named_in_body(reader, key, &intent).await?,
                 // Its members' ids would be as stale as its own, so each would seem to be left out.
                 None => None,
             };
@@ -149,7 +149,7 @@ impl Service {
             };
             // A report that was held up by an outage may come after the write that made up for it.
             if intent.is_unclear && subject.modified <= refusal.time {
-                unread.push((subject.id, refusal.clone()));
+                unread.push((subject.id, intent.is_certain && !refusal.is_temporary, refusal.clone()));
             }
             if let Some(removal) = intent.removal {
                 let (group, members) = those_removed(reader, subject.id, removal, &mut groups).await?;
@@ -161,15 +161,19 @@ impl Service {
         for ((group, _), (refusal, members)) in &removals {
             writer.note_refused_removals(*group, &Vec::from_iter(members.iter().copied()), refusal).await?;
         }
-        for (resource, refusal) in &unread {
-            writer.note_unread_write(*resource, refusal).await?;
+        for (resource, is_certain, refusal) in &unread {
+            writer.note_unread_write(*resource, *is_certain, refusal).await?;
         }
         Ok(!removals.is_empty() || !unread.is_empty())
     }
 }
 
-/// A provider that holds an id from before a move gets a 404, but its body says whom it means.
-async fn user_named_in_body(tenant: Tenant<'_>, intent: &Intent) -> Result<Option<Subject>> {
+/// A provider that holds an id from before a move gets a 404, but its body says whom it means. If the id is that of
+/// a deleted user, whoever has the name now is somebody else.
+async fn user_named_in_body(tenant: Tenant<'_>, key: Uuid, intent: &Intent) -> Result<Option<Subject>> {
+    if !tenant.deletions_of(&[key]).await?.is_empty() {
+        return Ok(None);
+    }
     let storable = |text: &Option<String>| text.clone().filter(|text| !text.is_empty() && !text.contains('\0'));
     if let Some(name) = storable(&intent.name)
         && let Some(subject) = tenant.subject_named(Kind::User, &name).await?

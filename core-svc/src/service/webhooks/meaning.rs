@@ -1,11 +1,20 @@
 //! What an event takes away from whom, and which later event makes up for missing it. There is no I/O here.
 
+use std::collections::HashSet;
+
 use scim_proto::v1::EventType::{self, *};
+use serde_json::Value;
 use uuid::Uuid;
 
 use crate::{
     failure::Result,
-    scim::{Kind, access::Summary, document::text},
+    scim::{
+        Kind,
+        access::Summary,
+        document::{elements, text},
+        fold::fold,
+        role::plainly,
+    },
     service::event_format::EventData,
     store::{
         events::{StoredEvent, TypeSet},
@@ -14,7 +23,7 @@ use crate::{
 };
 
 /// The types whose events may take something away.
-pub const MAY_REMOVE: TypeSet = TypeSet::REMOVALS.or(TypeSet::of(&[UserAccessChanged]));
+pub const MAY_REMOVE: TypeSet = TypeSet::REMOVALS.or(TypeSet::of(&[UserAccessChanged, UserUpdated, UserActivated]));
 
 /// What a receiver learns from accepting an event.
 #[derive(Clone)]
@@ -32,6 +41,15 @@ fn takes_away(now: Option<&Summary>, before: Option<&Summary>) -> bool {
         (None, before) => before.is_none_or(|before| before.active),
         (Some(now), before) => before.is_some_and(|before| before.roles.iter().any(|role| !now.roles.contains(role))),
     }
+}
+
+/// Whether the user's own attribute `roles` has lost a value.
+fn drops_a_role_value(data: &EventData) -> bool {
+    let values = |roles: Option<&Value>| -> HashSet<String> {
+        let roles = plainly(roles.unwrap_or(&Value::Null));
+        elements(&roles).filter_map(|role| role["value"].as_str()).map(|value| fold(value).to_string()).collect()
+    };
+    !values(data.previous.get("roles")).is_subset(&values(data.resource.as_ref().and_then(|user| user.get("roles"))))
 }
 
 /// A member is taken for a user, since the event does not say.
@@ -52,12 +70,17 @@ pub fn removals_in(stored: &StoredEvent) -> Result<Vec<Owed>> {
     };
     Ok(match event.event_type() {
         UserDeactivated | UserDeleted => of_resource(Kind::User),
+        UserUpdated | UserActivated if drops_a_role_value(&data) => of_resource(Kind::User),
         GroupDeleted => of_resource(Kind::Group),
         GroupMembersRemoved => data
             .members
             .iter()
             .map(|id| Owed { group_id: event.resource_id, ..removal(*id, Kind::User, None) })
             .collect(),
+        // A user who was created inactive has had nothing to lose.
+        UserAccessChanged if event.version == 1 && data.access.is_some() && data.previous_access.is_none() => {
+            Vec::new()
+        }
         UserAccessChanged if takes_away(data.access.as_ref(), data.previous_access.as_ref()) => {
             let known = data.access.as_ref().or(data.previous_access.as_ref());
             vec![removal(event.resource_id, Kind::User, known.map(|summary| summary.name.as_str()))]
@@ -74,7 +97,9 @@ impl Told {
             GroupMembersAdded | GroupMembersRemoved => {
                 serde_json::from_str::<EventData>(&stored.event.data)?.members.into_owned()
             }
-            UserActivated | UserDeactivated | UserDeleted | UserAccessChanged | GroupDeleted => Vec::new(),
+            UserUpdated | UserActivated | UserDeactivated | UserDeleted | UserAccessChanged | GroupDeleted => {
+                Vec::new()
+            }
             _ => return Ok(None),
         };
         members.sort_unstable();
@@ -95,6 +120,7 @@ impl Told {
             UserAccessChanged => is_of_subject && owed.group_id.is_nil(),
             _ if owed.event_type == UserAccessChanged as i64 => false,
             UserDeleted => is_of_subject,
+            UserUpdated => is_of_subject && [UserUpdated as i64, UserActivated as i64].contains(&owed.event_type),
             UserActivated | UserDeactivated => is_of_subject && owed.group_id.is_nil(),
             GroupDeleted => is_of_subject || self.resource == owed.group_id,
             _ => self.resource == owed.group_id && self.members.binary_search(&owed.subject_id).is_ok(),
@@ -149,6 +175,7 @@ mod tests {
             (UserAccessChanged, 4, ann, vec![], [false, false, false]),
             (UserAccessChanged, 6, bob, vec![], [false, false, false]),
             (UserDeleted, 6, ann, vec![], [true, true, false]),
+            (UserUpdated, 6, ann, vec![], [false, false, false]),
             (UserDeactivated, 6, ann, vec![], [true, false, false]),
             (UserActivated, 6, ann, vec![], [true, false, false]),
             (GroupMembersRemoved, 6, crew, vec![ann, bob], [false, true, false]),

@@ -12,7 +12,8 @@ use crate::{
 };
 
 const LOST_HISTORY: &str = "The database was restored or failed over, and may have lost events that this webhook had \
-                            delivered. New events are still sent. Replay the webhook, and then announce access again.";
+                            delivered. New events are still sent. Replay the webhook from now, and have its \
+                            receiver read the directory anew.";
 
 impl Service {
     pub(super) async fn webhook_status(&self, webhook: Webhook) -> Result<pb::Webhook> {

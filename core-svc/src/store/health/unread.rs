@@ -17,6 +17,8 @@ pub const ANY_RESOURCE: Uuid = Uuid::nil();
 pub struct UnreadWrite {
     pub endpoint_id: Uuid,
     pub resource_id: Uuid,
+    /// It was a removal of members whom it did not name by id, and was refused for good. Only a dismissal ends it.
+    pub is_certain: bool,
     #[sea_orm(nested)]
     pub refusal: Refusal,
 }
@@ -30,13 +32,14 @@ impl Conn {
 }
 
 impl Tenant<'_> {
-    pub async fn note_unread_write(&self, resource: Uuid, refusal: &Refusal) -> Result<()> {
+    pub async fn note_unread_write(&self, resource: Uuid, is_certain: bool, refusal: &Refusal) -> Result<()> {
         let Refusal { time, last_time, is_temporary, reason } = refusal.clone();
         let upsert = sql!(
-            "INSERT INTO unread_writes (endpoint_id, resource_id, time, last_time, is_temporary, reason)
-             VALUES ({endpoint}, {resource}, {time}, {last_time}, {is_temporary}, {reason})
-             ON CONFLICT (endpoint_id, resource_id) DO UPDATE SET {merge}";
-            endpoint = self.endpoint, resource, time, last_time, is_temporary, reason, merge = merge_refusal("unread_writes")
+            "INSERT INTO unread_writes (endpoint_id, resource_id, time, last_time, is_temporary, reason, is_certain)
+             VALUES ({endpoint}, {resource}, {time}, {last_time}, {is_temporary}, {reason}, {is_certain})
+             ON CONFLICT (endpoint_id, resource_id) DO UPDATE SET {merge}, is_certain = unread_writes.is_certain OR excluded.is_certain";
+            endpoint = self.endpoint, resource, time, last_time, is_temporary, reason, is_certain,
+            merge = merge_refusal("unread_writes")
         );
         self.conn.run(upsert).await.map(drop)
     }
@@ -44,7 +47,7 @@ impl Tenant<'_> {
     /// Unless one was refused again from `time` on.
     pub async fn forget_unread_write(&self, resource: Uuid, time: i64) -> Result<()> {
         let delete = sql!(
-            "DELETE FROM unread_writes WHERE endpoint_id = ? AND resource_id = ? AND last_time < ?",
+            "DELETE FROM unread_writes WHERE endpoint_id = ? AND resource_id = ? AND last_time < ? AND NOT is_certain",
             self.endpoint,
             resource,
             time

@@ -64,6 +64,8 @@ CREATE TABLE unread_writes (
     last_time BIGINT NOT NULL,
     is_temporary BOOLEAN NOT NULL,
     reason TEXT NOT NULL,
+    -- It was a removal, but did not say of whom. So no later write ends it.
+    is_certain BOOLEAN NOT NULL,
     PRIMARY KEY (endpoint_id, resource_id)
 );
 

@@ -6,7 +6,7 @@ use scim_proto::{
     v1::{self as pb, PatchOp, ProblemKind, group_operation},
 };
 
-use super::page;
+use super::{current, page};
 use crate::{
     console::{
         announce,
@@ -61,7 +61,7 @@ fn remove_button(problem: &pb::Problem) -> Markup {
             input type="hidden" name="group" value=(removal.group_id());
         }
         button.primary name="action" value="remove"
-            data-confirm="Deactivate these people, or take them out of the group, as the provider asked?" { "Remove them now" }
+            data-confirm="Deactivate these people, or take them out of the group, as the provider asked? If it has changed its mind since, dismiss the problem instead." { "Remove them now" }
     }
 }
 
@@ -108,10 +108,14 @@ async fn perform(visit: &Visit) -> Result<&'static str> {
     let endpoint_id = if input.get("own").is_some() { visit.id() } else { String::new() };
     Ok(match input.text("action").as_str() {
         "remove" => {
-            for (member, group) in input.all("member").zip(input.all("group")) {
-                remove(visit, member, group).await?;
+            // Only what the page showed, and what is still to be done.
+            let shown = Vec::from_iter(input.all("member").zip(input.all("group")));
+            for removal in current(visit).await?.1.unwrap_or_default().removals {
+                if shown.contains(&(removal.member_id.as_str(), removal.group_id())) {
+                    remove(visit, &removal.member_id, removal.group_id()).await?;
+                }
             }
-            "They were removed. The provider may undo that, if it has changed its mind since."
+            "Those who were listed, and still to be removed, have lost that access. Any others are shown below."
         }
         "announce" => {
             announce::users(visit, visit.id(), input.all("user").map(String::from).collect()).await?;

@@ -7,7 +7,9 @@ use axum::{
     Router,
     routing::{get, post},
 };
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use maud::{Markup, html};
+use ring::digest::{SHA256, digest};
 use scim_proto::v1::{self as pb, HealthState, ProblemKind};
 
 use super::{document::Page, session::Visit, widgets::when};
@@ -72,23 +74,46 @@ pub fn notices(visit: &Visit, health: &pb::Health) -> Markup {
         @for problem in &health.problems {
             div.notice.bad.problem {
                 div { p { (line(&visit.url(""), problem)) } small { "Began: " (when(problem.since)) } }
-                (dismiss_button(visit, problem.kind()))
+                (dismiss_button(visit, problem))
             }
         }
     }
 }
 
-fn dismiss_button(visit: &Visit, kind: ProblemKind) -> Markup {
+/// Differs when the problem is about somebody or something else.
+fn fingerprint(problem: &pb::Problem) -> String {
+    // This detail names each webhook. Other details hold times, which move on with every request.
+    let words = if problem.kind() == ProblemKind::WebhookFailing { &problem.detail } else { &problem.summary };
+    let people = problem.people.iter().map(|person| person.id.as_str());
+    let webhooks = problem.webhooks.iter().map(|webhook| webhook.id.as_str());
+    let shown = Vec::from_iter(people.chain(webhooks).chain([words.as_str()]));
+    URL_SAFE_NO_PAD.encode(digest(&SHA256, shown.join("\n").as_bytes()))
+}
+
+fn dismiss_button(visit: &Visit, problem: &pb::Problem) -> Markup {
+    let kind = problem.kind();
     visit.if_managing(html! {
         form method="post" action=(visit.url(&format!("/health/{}/dismiss", kind.name()))) {
             (visit.csrf())
+            input type="hidden" name="shown" value=(fingerprint(problem));
             button aria-label={ "Dismiss: " (title(kind)) } { "Dismiss" }
         }
     })
 }
 
-async fn dismiss(visit: Visit) -> Page {
+/// The problem that the address names, as it is now.
+async fn current(visit: &Visit) -> Result<(ProblemKind, Option<pb::Problem>)> {
     let kind = ProblemKind::named(&visit.item).ok_or_else(Problem::no_route)?;
+    Ok((kind, fetch(visit).await?.problems.into_iter().find(|problem| problem.kind() == kind)))
+}
+
+async fn dismiss(visit: Visit) -> Page {
+    let (kind, problem) = current(&visit).await?;
+    if problem.zip(visit.input.get("shown")).is_some_and(|(problem, shown)| fingerprint(&problem) != shown) {
+        let news =
+            "The problem has changed since that page was shown, so nothing was dismissed. This is how it stands now.";
+        return page::with_news(&visit, html! { p.notice.warn role="status" { (news) } }).await;
+    }
     visit
         .core
         .health()

@@ -1,9 +1,9 @@
 //! The page of one problem: what happened, to whom, and what cures it.
 
 use maud::{Markup, html};
-use scim_proto::v1::{self as pb, ProblemKind, ResourceType};
+use scim_proto::v1::{self as pb, ResourceType};
 
-use super::{cures, dismiss_button, fetch, title};
+use super::{cures, current, dismiss_button, title};
 use crate::{
     console::{
         document::Page,
@@ -11,7 +11,7 @@ use crate::{
         session::Visit,
         widgets::{self, card, when},
     },
-    problem::{Problem, Result},
+    problem::Result,
 };
 
 pub async fn show(visit: Visit) -> Page {
@@ -20,8 +20,8 @@ pub async fn show(visit: Visit) -> Page {
 
 /// `news` is the outcome of a cure.
 pub async fn with_news(visit: &Visit, news: Markup) -> Page {
-    let kind = ProblemKind::named(&visit.item).ok_or_else(Problem::no_route)?;
-    let Some(problem) = fetch(visit).await?.problems.into_iter().find(|problem| problem.kind() == kind) else {
+    let (kind, problem) = current(visit).await?;
+    let Some(problem) = problem else {
         let over = widgets::empty(&format!("{}: this problem is over", title(kind)), "The overview shows any others.");
         return visit.tab("Overview", html! { (news) section.card { (over) } });
     };
@@ -31,7 +31,7 @@ pub async fn with_news(visit: &Visit, news: Markup) -> Page {
         html! {
             (news)
             section.card.padded.stack {
-                div.row { h2 { (title(kind)) } span.muted { "Began: " (when(problem.since)) } div.end { (dismiss_button(visit, kind)) } }
+                div.row { h2 { (title(kind)) } span.muted { "Began: " (when(problem.since)) } div.end { (dismiss_button(visit, &problem)) } }
                 p { (problem.detail) }
                 div.row { (cures::offer(visit, &problem)) }
             }

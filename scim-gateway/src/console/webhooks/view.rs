@@ -103,7 +103,7 @@ fn buttons(webhook: &pb::Webhook) -> Markup {
         @if webhook.active { button name="action" value="pause" { "Pause" } } @else { button name="action" value="resume" { "Resume" } }
         button name="action" value="replay" data-confirm="Deliver every event that is still kept again?" { "Replay" }
         button name="action" value="rotate" data-confirm="Make a new secret? The old one signs for 24 more hours." { "Rotate" }
-        button.danger name="action" value="delete" data-confirm="Delete this webhook?" { "Delete" }
+        button.danger name="action" value="delete" data-confirm="Delete this webhook? What it has not delivered is dropped, leavers included, and health will no longer say so." { "Delete" }
     }
 }
 

@@ -57,7 +57,7 @@ fn advice(webhook: &UntoldWebhook) -> String {
     } else if !webhook.active {
         "is paused. Resume it."
     } else if webhook.is_behind {
-        "has not delivered that yet. Mend its receiver."
+        "has not delivered that yet. If it is failing, mend its receiver."
     } else {
         "has gone past that."
     };
@@ -149,9 +149,13 @@ impl Judge<'_> {
                 shown.push((webhook, format!("The webhook to {url} keeps failing."), effect));
             }
             if webhook.has_expired() && self.raises(KIND, 0, Some(webhook.id)) {
-                let effect =
-                    "Your app may not know who left. Replay the webhook, and then tell the app again.".to_owned();
-                shown.push((webhook, format!("The webhook to {url} has missed events."), effect));
+                let effect = if webhook.history_lost {
+                    "The database was restored, which undid the latest removals. Have the provider run a full sync, \
+                     replay the webhook from now, and have your app read the directory anew."
+                } else {
+                    "Your app may not know who left. Replay the webhook, and then tell the app again."
+                };
+                shown.push((webhook, format!("The webhook to {url} has missed events."), effect.to_owned()));
             }
         }
         let (first, summary, _) = shown.first()?;

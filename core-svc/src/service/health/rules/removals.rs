@@ -54,6 +54,10 @@ impl Judge<'_> {
             let cure = "Its body could not be read, so it may have been about anyone. Mend the cause, have the provider \
                         run a full sync, and then dismiss this.";
             ("A request was refused, and may have been a removal.".to_owned(), cure)
+        } else if unread.first().is_some_and(|write| write.is_certain) {
+            let cure =
+                "It did not name them by id. Mend the cause, see that they have left the group, and then dismiss this.";
+            (format!("The provider's request to remove members from {name} was refused."), cure)
         } else {
             let who = with_others(&name, unread.len(), false);
             let summary = format!("A change to {who} was refused, and may have been a removal.");
