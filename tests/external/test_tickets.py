@@ -91,6 +91,7 @@ def test_bob_left_but_can_still_sign_in(page, acme, receiver):
         re.compile("user.deactivated.*Not told: failing")
     )
     inspect(page, "person-not-told")
+    desk.click("Webhook failing")
     desk.click("Open the webhook")
     expect(page.locator("main")).to_contain_text("500")
 
@@ -206,7 +207,7 @@ def test_the_provider_removed_250_people_by_mistake(page, acme):
     desk.start()
     expect(page.locator("tbody tr").first).to_contain_text("250 users were deactivated or deleted")
     desk.click("Mass removal")
-    desk.click("Bring them back")
+    desk.click("Restore the deleted")
     expect(page.locator(".names li")).to_have_count(249)
     expect(page.get_by_role("row", name="Person 0")).to_contain_text("p0@acme.example")
     inspect(page, "restore-preview")

@@ -105,7 +105,10 @@ async fn changes(
     let input = &visit.input;
     let day = |name| input.typed(name, "a date such as 2026-01-31", |date| time::parse(&format!("{date}T00:00:00Z")));
     let kind = KINDS.into_iter().find(|(value, ..)| *value == input.text("kind"));
-    let types = kind.map_or_else(|| EventType::all().collect(), |(.., types)| types.to_vec());
+    let types = match kind {
+        Some((.., types)) => types.to_vec(),
+        None => types_worth_showing(visit).await?,
+    };
     let request = pb::ListEventsRequest {
         endpoint_id: visit.id(),
         about_id,
@@ -167,4 +170,11 @@ fn bursts(visit: &Visit, bursts: &[pb::Burst]) -> Markup {
         ]
     };
     card("Bursts of deletions", "", widgets::table(["Burst", "Began", "Repair"], bursts.iter().map(row), html! {}))
+}
+
+/// Without roles, an access event only repeats the user's own event before it.
+async fn types_worth_showing(visit: &Visit) -> Result<Vec<EventType>> {
+    let mapping = visit.core.access().get_roles(pb::GetRolesRequest { endpoint_id: visit.id() }).await?.into_inner();
+    let has_roles = !mapping.roles.is_empty() || mapping.default_role.is_some();
+    Ok(EventType::all().filter(|kind| has_roles || *kind != UserAccessChanged).collect())
 }

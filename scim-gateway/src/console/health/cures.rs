@@ -42,7 +42,7 @@ pub fn offer(visit: &Visit, problem: &pb::Problem) -> Markup {
             },
             ProblemKind::WebhookFailing => a.button href=(webhooks_page(visit, problem.of_every_endpoint)) { "Open the webhook" },
             ProblemKind::MassRemoval => {
-                (visit.if_managing(link(&format!("/restore{period}"), "Bring them back")))
+                (visit.if_managing(link(&format!("/restore{period}"), "Restore the deleted")))
                 (link(&format!("/activity{period}"), "See every change in that time"))
             },
             ProblemKind::RequestsFailing => {
