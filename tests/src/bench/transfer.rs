@@ -6,12 +6,17 @@ use std::{
     time::{Duration, Instant},
 };
 
+use memchr::memmem;
 use serde_json::{Value, json};
 use tempfile::NamedTempFile;
 
-use super::{fill, load::timed, report::Report, until_announced, user};
+use super::{
+    fill,
+    load::{Connection, timed},
+    report::Report,
+    until_announced, user,
+};
 use crate::{
-    http::text,
     postgres::Cluster,
     process::{command, peak_mib},
     server::{Server, Tenant, settings},
@@ -68,11 +73,15 @@ pub async fn run(cluster: &Cluster, most: usize, report: &mut Report) {
 }
 
 async fn count_allowed(tenant: &Tenant) -> usize {
+    const NEXT: &str = r#""nextCursor":""#;
+    let mut client = Connection::open(&tenant.admin).await;
     let (mut count, mut cursor) = (0, Some(String::new()));
     while let Some(after) = cursor {
-        let page = tenant.admin.get(&format!("/access/users?limit=1000&cursor={after}")).await.is(200);
-        count += page["users"].as_array().unwrap().iter().filter(|user| user["allowed"] == true).count();
-        cursor = page.get("nextCursor").map(text);
+        let page = client.call("GET", &format!("/access/users?limit=1000&cursor={after}"), "", 200, &[]).await;
+        count += memmem::find_iter(page, r#""allowed":true"#).count();
+        let rest =
+            memmem::find(page, NEXT.as_bytes()).map(|start| str::from_utf8(&page[start + NEXT.len()..]).unwrap());
+        cursor = rest.and_then(|rest| rest.split('"').next()).map(String::from);
     }
     count
 }

@@ -118,9 +118,7 @@ impl Directory {
     pub async fn check_totals(&self, store: &Store) {
         assert_eq!(self.tenant.admin.get("/stats").await.is(200)["totalUsers"], self.created.get());
         self.tenant.cursor_now().await;
-        assert_eq!(
-            store.count("events WHERE resource_id <> endpoint_id").await as usize,
-            self.created.get() + self.patched.get()
-        );
+        let of_writes = format!("events WHERE type < {}", pb::EventType::UserAccessChanged as i32);
+        assert_eq!(store.count(&of_writes).await as usize, self.created.get() + self.patched.get());
     }
 }

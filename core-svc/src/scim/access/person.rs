@@ -1,6 +1,8 @@
 //! What access depends on in a user.
 
-use serde_json::Value;
+use std::collections::BTreeMap;
+
+use serde_json::{Value, value::RawValue};
 use uuid::Uuid;
 
 use crate::scim::{
@@ -40,6 +42,19 @@ fn value(element: &Value) -> Option<String> {
 }
 
 impl Person {
+    /// The attributes of a user that its access is worked out from.
+    pub(crate) const ATTRIBUTES: [&str; 4] = ["active", "userName", "emails", role::ATTRIBUTE];
+
+    /// From a user's stored JSON, of which it parses only [`Self::ATTRIBUTES`].
+    pub(crate) fn read(id: Uuid, json: &str, groups: Vec<Uuid>) -> serde_json::Result<Self> {
+        let stored: BTreeMap<String, &RawValue> = serde_json::from_str(json)?;
+        let deciding = stored.into_iter().filter(|(name, _)| Self::ATTRIBUTES.contains(&name.as_str()));
+        let doc = deciding
+            .map(|(name, raw)| Ok((name, serde_json::from_str(raw.get())?)))
+            .collect::<serde_json::Result<_>>()?;
+        Ok(Self::new(id, &doc, groups))
+    }
+
     pub fn new(id: Uuid, doc: &Document, mut groups: Vec<Uuid>) -> Self {
         let user_name = text(doc, "userName").unwrap_or_default().to_owned();
         let is_for_work = |email: &Value| email["type"].as_str().is_some_and(|kind| kind.eq_ignore_ascii_case("work"));

@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::batch::{Lane, Remaining};
 use crate::{
     failure::Result,
-    scim::access::Mapping,
+    scim::access::{Mapping, Person},
     service::{auth::SYSTEM, event_format::EventData},
     store::{
         Conn, Tenant,
@@ -27,8 +27,6 @@ const MAX_SCANS: usize = 20;
 
 const OTHER_USER_EVENTS: TypeSet =
     TypeSet::of(&[EventType::UserCreated, EventType::UserUpdated, EventType::UserActivated]);
-/// The attributes of a user that its access is worked out from.
-const DECIDING_ATTRIBUTES: [&str; 4] = ["active", "userName", "emails", "roles"];
 
 /// Why a subject is checked. Of two causes the later one here counts.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,7 +59,7 @@ fn named_by(event: &NewEvent) -> Result<Vec<Uuid>> {
         kind if TypeSet::MEMBERS.has(kind) => serde_json::from_str::<EventData>(&event.data)?.members.into_owned(),
         EventType::UserUpdated => {
             let Changed { previous } = serde_json::from_str(&event.data)?;
-            let is_deciding = DECIDING_ATTRIBUTES.iter().any(|name| previous.contains_key(*name));
+            let is_deciding = Person::ATTRIBUTES.iter().any(|name| previous.contains_key(*name));
             is_deciding.then_some(event.resource_id).into_iter().collect()
         }
         _ => vec![event.resource_id],

@@ -139,7 +139,7 @@ impl Tenant<'_> {
             match (place, doc) {
                 (Some(place), Some(doc)) => {
                     let groups = links.iter().flat_map(|ids| ids.split(',')).filter_map(|id| Uuid::try_parse(id).ok());
-                    let person = Person::new(id, &serde_json::from_str(&doc)?, groups.collect());
+                    let person = Person::read(id, &doc, groups.collect())?;
                     people.users.push(FoundUser { place: place as usize, version, person });
                 }
                 (Some(_), None) => people.too_large.push(id),
