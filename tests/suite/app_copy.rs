@@ -15,10 +15,10 @@ async fn pages(tenant: &Tenant, query: &str) -> Vec<Value> {
     let (mut pages, mut cursor) = (Vec::new(), String::new());
     loop {
         let page = tenant.admin.get(&format!("/access/users?{query}&cursor={cursor}")).await.is(200);
-        let next = page.get("nextCursor").map(text);
+        let following = page.get("nextCursor").map(text);
         pages.push(page);
-        match next {
-            Some(next) => cursor = next,
+        match following {
+            Some(following) => cursor = following,
             None => return pages,
         }
     }
@@ -92,6 +92,22 @@ async fn the_list_and_the_events_after_its_cursor_make_an_exact_copy() {
     }
     copy.retain(|_, access| access["reason"] != "unknown");
     assert_eq!(Vec::from_iter(copy.into_values()), listed(&tenant, "").await);
+}
+
+#[tokio::test]
+async fn a_change_that_the_list_showed_and_that_is_undone_before_it_is_announced_gets_its_event() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let ann = tenant.user("ann").await;
+    settled(&server.store).await;
+    // Nothing is announced until the core has noticed that the tracker is gone.
+    server.store.execute("DELETE FROM access_trackers").await;
+    deactivate(&tenant, &ann).await;
+    let page = tenant.admin.get("/access/users").await.is(200);
+    assert_eq!(page["users"][0]["allowed"], false);
+    tenant.patch(&format!("/Users/{ann}"), [op("replace", "active", true)]).await.is(200);
+    let last = async || tenant.events_of(TYPE, &text(&page["eventCursor"])).await.pop();
+    eventually("it is corrected", async || last().await.filter(|it| it["data"]["access"]["allowed"] == true)).await;
 }
 
 #[tokio::test]
@@ -200,7 +216,7 @@ async fn a_follower_of_some_types_does_not_expire_by_missing_others() {
     let mut stream = server.grpc(&tenant.token).events().watch_events(request).await.unwrap().into_inner();
     assert_eq!(webhook.send("PATCH", "", json!({ "active": true })).await.is(200)["state"], "ok");
     deactivate(&tenant, &ann).await;
-    assert_eq!(receiver.take(1).await, [stream.message().await.unwrap().unwrap().event.unwrap().to_json()]);
+    assert_eq!(receiver.take(1).await, [next(&mut stream).await.unwrap().event.unwrap().to_json()]);
 }
 
 #[tokio::test]
@@ -213,17 +229,17 @@ async fn a_quiet_stream_has_checkpoints_if_it_asks() {
         server.grpc(&tenant.token).events().watch_events(request).await.unwrap().into_inner()
     };
     let (mut asking, mut plain) = (watch(true).await, watch(false).await);
-    assert_ne!(asking.message().await.unwrap().unwrap().checkpoint, "");
+    assert_ne!(next(&mut asking).await.unwrap().checkpoint, "");
     let ann = tenant.user("ann").await;
     let created = text(&tenant.events("").await[0]["cursor"]);
     let mut checkpoint = String::new();
     while checkpoint < created {
-        let message = asking.message().await.unwrap().unwrap();
+        let message = next(&mut asking).await.unwrap();
         assert_eq!(message.event, None);
         checkpoint = message.checkpoint;
     }
     tenant.delete(&format!("/Users/{ann}")).await.is(204);
-    let first = plain.message().await.unwrap().unwrap().event.unwrap();
+    let first = next(&mut plain).await.unwrap().event.unwrap();
     assert_eq!(tenant.events(&checkpoint).await, [first.to_json()]);
 }
 

@@ -110,16 +110,14 @@ async fn a_watcher_sees_its_own_feed_until_it_is_revoked() {
     own.user("after").await;
     for (stream, names) in [(&mut mine, &["before", "after"][..]), (&mut all, &["before", "foreign", "after"])] {
         for name in names {
-            let Some(pb::event::Resource::User(user)) =
-                stream.message().await.unwrap().unwrap().event.unwrap().resource
-            else {
+            let Some(pb::event::Resource::User(user)) = next(stream).await.unwrap().event.unwrap().resource else {
                 panic!()
             };
             assert_eq!(user.user_name(), *name);
         }
     }
     own.admin.delete(&format!("/credentials/{}", own.credential)).await.is(204);
-    assert_eq!(mine.message().await.unwrap_err().code(), Code::Unauthenticated);
+    assert_eq!(next(&mut mine).await.unwrap_err().code(), Code::Unauthenticated);
 }
 
 #[tokio::test]
@@ -138,7 +136,7 @@ async fn a_watcher_that_does_not_read_is_not_read_for() {
     };
     assert!(fetched() < 75, "{} of 150 events were fetched", fetched());
     for id in ids {
-        assert_eq!(stream.message().await.unwrap().unwrap().event.unwrap().resource_id, id);
+        assert_eq!(next(&mut stream).await.unwrap().event.unwrap().resource_id, id);
     }
     // This shows that the count above was of the right statements.
     eventually("every event is counted as fetched", async || (fetched() == 150).then_some(())).await;

@@ -77,7 +77,7 @@ async fn events_are_chosen_by_type_time_and_member_in_either_order() {
     }
     let request = pb::WatchEventsRequest { types: vec![pb::EventType::UserDeleted.into()], ..Default::default() };
     let mut stream = server.grpc(&tenant.token).events().watch_events(request).await.unwrap().into_inner();
-    assert_eq!(stream.message().await.unwrap().unwrap().event.unwrap().to_json(), all[7]);
+    assert_eq!(next(&mut stream).await.unwrap().event.unwrap().to_json(), all[7]);
 }
 
 #[tokio::test]
@@ -91,7 +91,7 @@ async fn idle_watchers_and_webhooks_make_no_statement_while_another_endpoint_is_
         let mut stream =
             server.grpc(&idle.token).events().watch_events(pb::WatchEventsRequest::default()).await.unwrap();
         idle.user("ann").await;
-        stream.get_mut().message().await.unwrap();
+        next(stream.get_mut()).await.unwrap();
         streams.push(stream);
     }
     receiver.take(10).await;

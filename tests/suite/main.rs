@@ -74,6 +74,12 @@ mod prelude {
         json!({ "op": "remove", "path": path })
     }
 
+    /// A stream's next message. It fails where the stream would keep a test waiting for ever.
+    pub async fn next<T>(stream: &mut tonic::Streaming<T>) -> tonic::Result<T> {
+        let message = tokio::time::timeout(std::time::Duration::from_secs(60), stream.message()).await;
+        Ok(message.expect("the stream stayed silent")?.expect("the stream ended"))
+    }
+
     /// A resource without what the server adds to it.
     pub fn attributes(mut resource: Value) -> Value {
         resource.as_object_mut().unwrap().retain(|key, _| !["id", "meta", "schemas"].contains(&key.as_str()));

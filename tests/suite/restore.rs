@@ -85,13 +85,13 @@ async fn a_core_that_runs_through_a_lossy_failover_ends_its_streams_and_marks_th
     let request = pb::WatchEventsRequest { after: "now".into(), ..Default::default() };
     let mut stream = events.watch_events(request).await.unwrap().into_inner();
     tenant.user("lost").await;
-    let lost = stream.message().await.unwrap().unwrap().event.unwrap().cursor;
+    let lost = next(&mut stream).await.unwrap().event.unwrap().cursor;
     receiver.take(1).await;
     relay.point_to(standby.port);
     relay.make_connections(Fate::Closed);
 
     // Once the database is back, a stream that was told to reconnect learns the same.
-    let end = stream.message().await.unwrap_err().code();
+    let end = next(&mut stream).await.unwrap_err().code();
     assert!([Code::OutOfRange, Code::Unavailable].contains(&end), "{end}");
     status_when(&webhook, |it| it["state"] == "expired").await;
     tenant.plain_users(2).await;

@@ -14,7 +14,7 @@ use crate::{
         auth::{Caller, SYSTEM, Scopes},
         input::page_limit,
     },
-    store::access::people::People,
+    store::access::{mappings::StoredMapping, people::People},
 };
 
 /// How many users a filtered page looks through at most.
@@ -66,9 +66,9 @@ impl Service {
         limit: usize,
     ) -> Result<Vec<(Uuid, Option<Summary>)>> {
         let tenant = self.db.reader().tenant(endpoint);
-        let mapping = tenant.mapping().await?.mapping;
-        let announced = tenant.users_with_announcements(after, limit).await?;
-        let ids = Vec::from_iter(announced.iter().map(|(id, _)| *id));
+        let tracked = tenant.tracker_position().await?;
+        let StoredMapping { mapping, revision, .. } = tenant.mapping().await?;
+        let ids = tenant.users_after(after, limit).await?;
         let mut current = HashMap::with_capacity(ids.len());
         let visit = |people: &People| {
             for person in people.users.iter().map(|user| &user.person) {
@@ -77,12 +77,14 @@ impl Service {
         };
         tenant.visit_people(&ids, visit).await?;
         // The list may show a change that is undone before the tracker looks, and so would never get an event to correct it.
-        let is_ahead = |id: &Uuid, last: &Summary| current.get(id).is_some_and(|now| now != last);
-        let ahead = announced.iter().filter(|(id, last)| last.as_ref().is_some_and(|last| is_ahead(id, last)));
-        let ahead = Vec::from_iter(ahead.map(|(id, _)| *id));
-        if !ahead.is_empty() {
-            self.db.writer().tenant(endpoint).force_announcements(&ahead, SYSTEM, time::now()).await?;
-            self.wake_tracker(endpoint);
+        if !tenant.is_unchanged_since(tracked, revision).await? {
+            let mut differing = tenant.announced(&ids).await?;
+            differing.retain(|id, last| current.get(id).is_some_and(|now| *now != last.summary));
+            if !differing.is_empty() {
+                let users = Vec::from_iter(differing.into_keys());
+                self.db.writer().tenant(endpoint).force_announcements(&users, SYSTEM, time::now()).await?;
+                self.wake_tracker(endpoint);
+            }
         }
         Ok(ids.into_iter().map(|id| (id, current.remove(&id))).collect())
     }

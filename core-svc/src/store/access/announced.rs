@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::{
     failure::Result,
-    scim::{Kind, access::Summary},
+    scim::access::Summary,
     store::{
         Tenant,
         dialect::{Cells, Column},
@@ -35,12 +35,6 @@ struct Row {
 }
 
 #[derive(FromQueryResult)]
-struct Listed {
-    id: Uuid,
-    summary: Option<String>,
-}
-
-#[derive(FromQueryResult)]
 struct Versioned {
     id: Uuid,
     version: i64,
@@ -57,17 +51,6 @@ impl Tenant<'_> {
             Ok((row.user_id, Announced { version: row.version, summary: serde_json::from_str(&row.summary)? }))
         };
         rows.into_iter().map(read).collect()
-    }
-
-    /// The first users after this key, in their order, each with what was last announced of them.
-    pub async fn users_with_announcements(&self, after: Uuid, limit: usize) -> Result<Vec<(Uuid, Option<Summary>)>> {
-        let select = sql!(
-            "SELECT r.id, (SELECT a.summary FROM announced_access a WHERE a.endpoint_id = {endpoint} AND a.user_id = r.id) AS summary
-             FROM resources r WHERE r.endpoint_id = {endpoint} AND r.kind = {kind} AND r.id > {after} ORDER BY r.id LIMIT {limit}";
-            endpoint = self.endpoint, kind = Kind::User, after, limit = limit as i64
-        );
-        let read = |user: Listed| Ok((user.id, user.summary.as_deref().map(serde_json::from_str).transpose()?));
-        self.conn.rows(select).await?.into_iter().map(read).collect()
     }
 
     /// The version in the last event of each of these that has any.

@@ -201,6 +201,15 @@ impl Tenant<'_> {
         sql!("WHERE r.endpoint_id = ? AND r.kind = ? AND ?", self.endpoint, Kind::User, test)
     }
 
+    /// The keys of the first users after this one, in their order.
+    pub async fn users_after(&self, after: Uuid, limit: usize) -> Result<Vec<Uuid>> {
+        let select = sql!(
+            "SELECT id FROM resources WHERE endpoint_id = {endpoint} AND kind = {kind} AND id > {after} ORDER BY id LIMIT {limit}";
+            endpoint = self.endpoint, kind = Kind::User, after, limit = limit as i64
+        );
+        self.conn.column(select).await
+    }
+
     /// Those of `ids` that are groups.
     pub async fn groups_among(&self, ids: &[Uuid]) -> Result<Vec<Uuid>> {
         if ids.is_empty() {

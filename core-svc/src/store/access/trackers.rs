@@ -94,6 +94,24 @@ impl Tenant<'_> {
         Ok(self.conn.rows(work).await?.pop().unwrap_or_default())
     }
 
+    /// 0 if there is no tracker.
+    pub async fn tracker_position(&self) -> Result<i64> {
+        self.conn.value(sql!("SELECT max(position) FROM access_trackers WHERE endpoint_id = ?", self.endpoint)).await
+    }
+
+    /// Whether the endpoint has no event after this position, no other mapping than this, and no work for its tracker.
+    pub async fn is_unchanged_since(&self, position: i64, mapping_revision: Uuid) -> Result<bool> {
+        let select = sql!(
+            "SELECT NOT (EXISTS (SELECT 1 FROM outbox WHERE endpoint_id = {endpoint})
+                 OR EXISTS (SELECT 1 FROM events WHERE endpoint_id = {endpoint} AND position > {position})
+                 OR EXISTS (SELECT 1 FROM role_mappings WHERE endpoint_id = {endpoint} AND revision <> {mapping_revision})
+                 OR EXISTS (SELECT 1 FROM former_members WHERE endpoint_id = {endpoint})
+                 OR EXISTS (SELECT 1 FROM access_scans WHERE endpoint_id = {endpoint}))";
+            endpoint = self.endpoint, position, mapping_revision
+        );
+        self.conn.value(select).await
+    }
+
     pub async fn move_tracker(&self, Tracker { position, leavers_position }: Tracker) -> Result<()> {
         let update = sql!(
             "UPDATE access_trackers SET position = ?, leavers_position = ? WHERE endpoint_id = ?",
