@@ -124,6 +124,8 @@ def test_a_refused_assertion_is_a_problem_only_if_the_provider_signed_it(server,
         assert exchange(server, client, assertion)[0] == 401
     assert problems() == []
     assert exchange(server, client, key.sign(aud="new"))[0] == 401
-    assert [(it["kind"], 'audience is "new"' in it["detail"]) for it in problems()] == [("authentication_failing", True)]
+    assert [(it["kind"], 'audience is "new"' in it["detail"]) for it in problems()] == [
+        ("authentication_failing", True)
+    ]
     assert call("GET", f"{endpoint.url}/Users", exchange(server, client, key.sign())[1]["access_token"])[0] == 200
     assert problems() == []
