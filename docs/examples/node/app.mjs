@@ -105,8 +105,9 @@ function takeEvent(event) {
 
 /** @type {(cookie: string, customer: string, email: string) => Promise<Access>} */
 async function startSession(cookie, customer, email) {
-  const endpoint = customer && email ? await ask(encodeURIComponent(customer)) : undefined;
-  const access = endpoint ? await askAccess(endpoint.id, { email }) : UNKNOWN;
+  const endpoint = customer && email && (await ask(encodeURIComponent(customer)));
+  if (!endpoint) return UNKNOWN;
+  const access = await askAccess(endpoint.id, { email });
   if (!access.allowed) return access;
   // Events can find the session only from here on, so it asks again.
   const session = { endpointId: endpoint.id, userId: String(access.userId), lastEvent: -Infinity };

@@ -99,8 +99,9 @@ def take_event(event: dict[str, Any]) -> None:
 
 
 def start_session(cookie: str, customer: str, email: str) -> Any:
-    endpoint = ask(quote(customer, safe="")) if customer and email else None
-    access = ask_access(endpoint["id"], email=email) if endpoint else UNKNOWN
+    if not (customer and email and (endpoint := ask(quote(customer, safe="")))):
+        return UNKNOWN
+    access = ask_access(endpoint["id"], email=email)
     if not access["allowed"]:
         return access
     # Events can find the session only from here on, so it asks again.
