@@ -124,16 +124,20 @@ async fn a_watcher_sees_its_own_feed_until_it_is_revoked() {
 async fn a_watcher_that_does_not_read_is_not_read_for() {
     let server = Server::with(&[("RUST_LOG", "sql=debug")]).await;
     let tenant = server.tenant().await;
-    let mut stream =
-        server.grpc(&tenant.token).events().watch_events(pb::WatchEventsRequest::default()).await.unwrap().into_inner();
     let ids =
         tenant.users((0..150).map(|n| json!({ "userName": format!("u{n}"), "title": "x".repeat(100_000) }))).await;
-    tokio::time::sleep(Duration::from_secs(2)).await;
-    let fetched = || -> u64 {
+    crate::access_events::settled(&server.store).await;
+    let fetched_by_all = || -> u64 {
         let is_read =
             |line: &Value| line["statement"].as_str().is_some_and(|it| it.starts_with("SELECT position, endpoint_id"));
         server.process.log().into_iter().filter(is_read).map(|line| line["rows"].as_u64().unwrap()).sum()
     };
+    let by_the_tracker =
+        eventually("the tracker's reads are logged", async || Some(fetched_by_all()).filter(|rows| *rows >= 150)).await;
+    let fetched = || fetched_by_all() - by_the_tracker;
+    let mut stream =
+        server.grpc(&tenant.token).events().watch_events(pb::WatchEventsRequest::default()).await.unwrap().into_inner();
+    tokio::time::sleep(Duration::from_secs(2)).await;
     assert!(fetched() < 75, "{} of 150 events were fetched", fetched());
     for id in ids {
         assert_eq!(next(&mut stream).await.unwrap().event.unwrap().resource_id, id);
