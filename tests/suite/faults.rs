@@ -122,7 +122,10 @@ async fn a_core_that_is_gone_or_frozen_means_503_until_it_is_back() {
     fleet.cores[0].respawn();
     until_status(&tenant, "/Users", 200).await;
     fleet.cores[0].signal(Signal::STOP);
-    assert_unavailable(tenant.get("/Users").await);
+    // Its threads stop one after another.
+    assert_unavailable(
+        eventually("it has stopped", async || Some(tenant.get("/Users").await).filter(|it| it.status != 200)).await,
+    );
     fleet.cores[0].signal(Signal::CONT);
     until_status(&tenant, "/Users", 200).await;
 }

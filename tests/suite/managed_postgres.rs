@@ -37,12 +37,13 @@ async fn behind_a_pooler_the_settings_hold_and_do_not_leak_and_the_cure_works() 
     // This pooler hands a connection on as its last client left it.
     let pooler = Pooler::before(&store.url, "server_reset_query =").await;
     let fleet = Fleet::start(&pooler.url, 1, 1, &[]).await;
+    // The first ten types of event are those that requests write.
     let note = "CREATE TABLE seen (settings text);
                 CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
                     INSERT INTO seen VALUES (current_setting('jit') || ' ' || current_setting('statement_timeout'));
                     RETURN NULL;
                 END $$;
-                CREATE TRIGGER note AFTER INSERT ON outbox FOR EACH ROW WHEN (NEW.resource_id <> NEW.endpoint_id)
+                CREATE TRIGGER note AFTER INSERT ON outbox FOR EACH ROW WHEN (NEW.type <= 10)
                 EXECUTE FUNCTION note()";
     store.execute(note).await;
     let tenant = fleet.fronts[0].tenant().await;

@@ -135,6 +135,7 @@ impl Database {
     /// been turned back or given other types since, and leaves out what has been delivered.
     pub async fn note_owed(&self, queue: &Unnoted, through: i64, removals: &[Owed]) -> Result<()> {
         let transaction = self.begin().await?;
+        transaction.hold_locks_briefly().await?;
         let dialect = transaction.dialect();
         let QueueKey { endpoint_id, webhook_id } = queue.key;
         let lock = sql!(

@@ -114,12 +114,17 @@ impl Conn {
         self.value(sql!("SELECT head FROM sequencer WHERE id = 1")).await
     }
 
-    pub(super) async fn lock_sequencer(&self) -> Result<Locked> {
-        let dialect = self.dialect();
-        if dialect.is_postgres() {
-            // The whole feed waits for this lock, so a core that freezes with it loses it sooner than others.
+    /// For a transaction whose locks the whole feed may wait for. A core that freezes loses these sooner than others.
+    pub async fn hold_locks_briefly(&self) -> Result<()> {
+        if self.dialect().is_postgres() {
             self.execute_unprepared("SET LOCAL idle_in_transaction_session_timeout = '3s'").await?;
         }
+        Ok(())
+    }
+
+    pub(super) async fn lock_sequencer(&self) -> Result<Locked> {
+        let dialect = self.dialect();
+        self.hold_locks_briefly().await?;
         let query = sql!(
             "SELECT head, dispatched, numbered, ? AS server FROM sequencer WHERE id = 1 ?",
             dialect.server_start(),

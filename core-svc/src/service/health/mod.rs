@@ -142,6 +142,7 @@ impl Service {
         }
         let is_news = event.is_some();
         let transaction = self.db.begin().await?;
+        transaction.hold_locks_briefly().await?;
         let is_stored = transaction.tenant(endpoint.id).store_health_check(last, check, event).await?;
         transaction.commit().await?;
         if is_news {

@@ -273,6 +273,7 @@ impl<'a> Delivery<'a> {
         }
         let save_and_settle = || async {
             let transaction = db.begin().await?;
+            transaction.hold_locks_briefly().await?;
             let revision = transaction.save_queue(queue, &claim).await?;
             if revision.is_some() {
                 owed::settle(&transaction, queue.key, &self.accepted).await?;
