@@ -6,6 +6,7 @@ use scim_tests::receiver::Receiver;
 
 use crate::{
     access_events::{Follower, TYPE, settled},
+    health::deactivate,
     prelude::*,
     webhooks::{LOCAL, status_when},
 };
@@ -26,10 +27,6 @@ async fn pages(tenant: &Tenant, query: &str) -> Vec<Value> {
 
 pub async fn listed(tenant: &Tenant, query: &str) -> Vec<Value> {
     pages(tenant, query).await.iter().flat_map(|page| page["users"].as_array().unwrap().clone()).collect()
-}
-
-async fn deactivate(tenant: &Tenant, user: &str) {
-    tenant.patch(&format!("/Users/{user}"), [op("replace", "active", false)]).await.is(200);
 }
 
 #[tokio::test]

@@ -33,6 +33,10 @@ pub fn named(problem: &Value) -> Vec<String> {
     problem.get("people").map(|people| each(people, "userName")).unwrap_or_default()
 }
 
+pub async fn deactivate(tenant: &Tenant, user: &str) {
+    set_active(tenant, &[user.to_owned()], false).await;
+}
+
 pub async fn set_active(tenant: &Tenant, users: &[String], active: bool) {
     for user in users {
         tenant.patch(&format!("/Users/{user}"), [op("replace", "active", active)]).await.is(200);

@@ -256,6 +256,20 @@ async fn a_credential_that_only_reads_is_not_the_providers() {
 }
 
 #[tokio::test]
+async fn a_credential_that_only_read_is_not_the_providers_once_it_is_revoked() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let made = tenant.admin.post("/credentials", json!({ "scopes": ["scim.read"] })).await.is(201);
+    let app = tenant.with_token(&text(&made["token"]));
+    app.get("/Users").await.is(200);
+    tenant.admin.delete(&format!("/credentials/{}", text(&made["id"]))).await.is(204);
+    for _ in 0..6 {
+        app.get("/Users").await.is(401);
+    }
+    assert_eq!(each(&health(&tenant).await["problems"], "kind"), ["authentication_failing"]);
+}
+
+#[tokio::test]
 async fn five_refusals_running_are_a_problem_until_a_good_request() {
     let server = Server::start().await;
     let tenant = server.tenant().await;

@@ -33,6 +33,9 @@ async fn after_a_restore_the_followers_of_lost_events_are_told_for_good() {
     server.resume().await;
     assert_eq!(webhook.get("").await.is(200)["state"], "ok");
 
+    // It may be resumed in the time that is lost.
+    let paused = Receiver::start(200).await.register(&tenant).await;
+    paused.send("PATCH", "", json!({ "active": false })).await.is(200);
     let backup = server.store.back_up().await;
     tenant.plain_users(2).await;
     let lost = each(&json!(receiver.take(2).await), "cursor");
@@ -52,6 +55,7 @@ async fn after_a_restore_the_followers_of_lost_events_are_told_for_good() {
         assert!(status["state"] == "expired" && text(&status["lastError"]).contains("restored"), "{status}");
     };
     followers_are_refused(&server).await;
+    assert_eq!(paused.get("").await.is(200)["state"], "expired");
     tenant.patch(&ann, [op("replace", "active", false)]).await.is(200);
     tenant.plain_users(2).await;
     followers_are_refused(&server).await;

@@ -75,18 +75,26 @@ pub fn bit(kind: ProblemKind) -> i64 {
 }
 
 pub fn bits(problems: &[Problem]) -> i64 {
-    problems.iter().fold(0, |bits, problem| bits | bit(problem.kind.try_into().unwrap_or_default()))
+    bits_of(problems.iter().map(|problem| problem.kind))
+}
+
+/// The set of these numbers of `scim.v1.ProblemKind`.
+pub(crate) fn bits_of(kinds: impl Iterator<Item = i32>) -> i64 {
+    kinds.fold(0, |bits, kind| bits | bit(kind.try_into().unwrap_or_default()))
+}
+
+pub(crate) fn state(is_active: bool, last_request_at: Option<i64>, has_problems: bool) -> HealthState {
+    match last_request_at {
+        _ if !is_active => HealthState::Paused,
+        _ if has_problems => HealthState::Attention,
+        None => HealthState::Waiting,
+        Some(_) => HealthState::Ok,
+    }
 }
 
 impl Report {
     pub fn new(is_active: bool, last_request_at: Option<i64>, problems: Vec<Problem>) -> Self {
-        let state = match last_request_at {
-            _ if !is_active => HealthState::Paused,
-            _ if !problems.is_empty() => HealthState::Attention,
-            None => HealthState::Waiting,
-            Some(_) => HealthState::Ok,
-        };
-        Self { state: state.into(), last_request_at, problems }
+        Self { state: state(is_active, last_request_at, !problems.is_empty()).into(), last_request_at, problems }
     }
 
     /// Whether an event is to tell of the difference.

@@ -123,7 +123,7 @@ impl Conn {
         Ok(query.one(self).await?.map(Into::into))
     }
 
-    /// A revoked credential or operator client, by its id or by the hash of its secret. Its scopes are not known.
+    /// A revoked credential or operator client, by its id or by the hash of its secret.
     pub async fn revoked_credential(&self, id: Option<Uuid>, secret_hash: &str) -> Result<Option<Credential>> {
         use revoked_credential::{Column, Entity};
         let is_meant = id.map_or(Column::SecretHash.eq(secret_hash), |id| Column::Id.eq(id));
@@ -132,6 +132,7 @@ impl Conn {
             id: row.id,
             endpoint: row.endpoint_id,
             label: row.label,
+            scopes: row.scopes,
             ..Credential::default()
         }))
     }
@@ -216,7 +217,7 @@ impl Conn {
 }
 
 impl Database {
-    /// Deletes a credential, and keeps its label and its hash. Says whether it was still there.
+    /// Deletes a credential, and keeps its label, its scopes and its hash. Says whether it was still there.
     pub async fn revoke_credential(&self, revoked: &Credential) -> Result<bool> {
         let transaction = self.begin().await?;
         let deleted = match revoked.endpoint {
@@ -231,6 +232,7 @@ impl Database {
             endpoint_id: revoked.endpoint,
             label: revoked.label.clone(),
             secret_hash: revoked.endpoint.map(|_| revoked.secret_hash.clone()),
+            scopes: revoked.scopes.clone(),
         };
         revoked_credential::Entity::insert(row.into_active_model()).exec_without_returning(&transaction).await?;
         transaction.commit().await?;

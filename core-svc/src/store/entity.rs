@@ -83,6 +83,7 @@ entity!(revoked_credential, "revoked_credentials", {
     pub endpoint_id: Option<Uuid>,
     pub label: Option<String>,
     pub secret_hash: Option<String>,
+    pub scopes: String,
 });
 
 entity!(role_mapping, "role_mappings", {

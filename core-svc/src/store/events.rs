@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::{
     Conn, Tenant,
     dialect::{Cells, Column},
-    sql::{Sql, sql},
+    sql::{Sql, is_chosen, sql},
 };
 use crate::failure::Result;
 
@@ -64,7 +64,12 @@ impl TypeSet {
     }
 
     pub fn has(self, kind: EventType) -> bool {
-        self.overlaps(Self::of(&[kind]))
+        self.has_number(kind as i64)
+    }
+
+    /// As [`Self::has`], for a type as it is stored.
+    pub fn has_number(self, kind: i64) -> bool {
+        self.overlaps(Self(1 << kind))
     }
 
     pub fn overlaps(self, other: Self) -> bool {
@@ -134,12 +139,6 @@ pub struct News {
     pub newest: i64,
 }
 
-impl News {
-    pub fn is_among(&self, types: TypeSet) -> bool {
-        types.overlaps(TypeSet(1 << self.kind))
-    }
-}
-
 /// The next events of a feed after some position.
 #[derive(Default, FromQueryResult)]
 struct Rest {
@@ -167,7 +166,7 @@ impl Tenant<'_> {
 
 /// Holds for the events of an endpoint's feed, or of the feed of all.
 fn in_feed(endpoint: Option<Uuid>) -> Sql {
-    endpoint.map_or(sql!("TRUE"), |id| sql!("endpoint_id = ?", id))
+    is_chosen("endpoint_id", endpoint)
 }
 
 /// In each of these, an `endpoint` of `None` stands for the feed of all.

@@ -12,7 +12,7 @@ use super::{
     dialect::{Cells, Column, Lock},
     queues::QueueKey,
     retention::last_pruned_of,
-    sql::{Sql, sql},
+    sql::{Sql, is_chosen, sql},
 };
 use crate::{failure::Result, scim::Kind};
 
@@ -63,8 +63,7 @@ impl From<QueueKey> for Queues {
 
 impl Queues {
     fn condition(self) -> Sql {
-        let endpoint = self.endpoint.map_or(sql!("TRUE"), |id| sql!("q.endpoint_id = ?", id));
-        sql!("? AND ?", endpoint, self.webhook.map_or(sql!("TRUE"), |id| sql!("q.webhook_id = ?", id)))
+        sql!("? AND ?", is_chosen("q.endpoint_id", self.endpoint), is_chosen("q.webhook_id", self.webhook))
     }
 }
 
@@ -171,7 +170,7 @@ impl Database {
 }
 
 /// Holds if the queue of the row `owed_removals` will not send its event: it has gone past it, or retention has.
-fn is_missed() -> Sql {
+pub(super) fn is_missed() -> Sql {
     sql!(
         "EXISTS (SELECT 1 FROM webhook_queues q JOIN webhooks w ON w.id = q.webhook_id
                  WHERE q.endpoint_id = owed_removals.endpoint_id AND q.webhook_id = owed_removals.webhook_id

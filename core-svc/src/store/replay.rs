@@ -8,7 +8,7 @@ use super::{
     dialect::Column,
     queues::Trouble,
     retention::last_pruned_of,
-    sql::{Sql, sql},
+    sql::{Sql, is_chosen, sql},
 };
 use crate::failure::Result;
 
@@ -17,11 +17,6 @@ use crate::failure::Result;
 struct FeedEnd {
     id: Uuid,
     newest: i64,
-}
-
-/// Holds if the column is the chosen endpoint, or all are chosen.
-fn is_chosen(column: &'static str, endpoint: Option<Uuid>) -> Sql {
-    endpoint.map_or(sql!("TRUE"), |id| sql!("? = ?", Sql::word(column), id))
 }
 
 impl Conn {

@@ -93,10 +93,11 @@ impl Conn {
         Entity::find_by_id(id).one(self).await?.map(Webhook::read).transpose()
     }
 
-    /// Marks every active webhook as one that may have delivered events which are lost. Gives their number.
+    /// Marks every webhook as one that may have delivered events which are lost, and gives their number. A paused one
+    /// may have been resumed in the lost time.
     pub async fn note_lost_history(&self) -> Result<u64> {
         let update = Entity::update_many().set(ActiveModel { history_lost: Set(true), ..Default::default() });
-        Ok(update.filter(Column::Active.eq(true)).exec(self).await?.rows_affected)
+        Ok(update.exec(self).await?.rows_affected)
     }
 }
 

@@ -92,7 +92,7 @@ impl<'a> Subjects<'a> {
             if work.has_scans {
                 self.take_from_scans().await?;
             }
-            if work.has_former_members {
+            if work.has_unlisted {
                 self.take_unlisted().await?;
             }
             // Without roles, no membership bears on access.

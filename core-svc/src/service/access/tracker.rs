@@ -84,7 +84,7 @@ impl Service {
         for news in news {
             self.wake_lane(
                 news.endpoint_id,
-                if news.is_among(TypeSet::LEAVERS) { Lane::Leavers } else { Lane::Everything },
+                if TypeSet::LEAVERS.has_number(news.kind) { Lane::Leavers } else { Lane::Everything },
             );
         }
     }

@@ -134,10 +134,7 @@ impl Service {
         self.db.set_epoch_server(None);
         self.clear_caches();
         let webhooks = self.db.idempotent_writer().note_lost_history().await?;
-        tracing::warn!(
-            webhooks,
-            "the database was restored or lost events, so its active webhooks are marked as expired"
-        );
+        tracing::warn!(webhooks, "the database was restored or lost events, so its webhooks are marked as expired");
         Ok(())
     }
 

@@ -164,6 +164,9 @@ impl Service {
 
     async fn webhook_facts(&self, endpoint: Uuid) -> Result<Vec<WebhookFacts>> {
         let reader = self.db.reader();
+        if !reader.tenant(endpoint).has_webhooks().await? {
+            return Ok(Vec::new());
+        }
         // The tracker's last events may have no position yet.
         let history = self.advance_feed().await?;
         self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, history.head).await?;
@@ -172,9 +175,9 @@ impl Service {
         for standing in reader.tenant(endpoint).webhook_standings(None).await? {
             let owed = reader.owed(QueueKey { endpoint_id: endpoint, webhook_id: standing.id }, COUNTED).await?;
             let is_replayable = |owed: &&Owed| {
-                owed.position > standing.pruned
-                    && Some(owed.position) <= standing.position
-                    && TypeSet(standing.types).overlaps(TypeSet(1 << owed.event_type))
+                standing.has_missed(owed.position)
+                    && owed.position > standing.pruned
+                    && TypeSet(standing.types).has_number(owed.event_type)
             };
             let replay_after =
                 owed.iter().find(is_replayable).map(|first| history.cursor(first.position - 1).to_string());

@@ -2,12 +2,12 @@
 
 use scim_proto::{
     time::{HOUR, timestamp},
-    v1::{self as pb, HealthState, ProblemKind},
+    v1::{self as pb, ProblemKind},
 };
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::scim::health::{MassRemoval, bit};
+use crate::scim::health::{MassRemoval, bits_of, state};
 
 /// So many refused requests in a row are a problem.
 pub const FAILED_REQUESTS: usize = 5;
@@ -161,18 +161,12 @@ impl Problem {
 
 impl Report {
     pub fn new(is_active: bool, last_request_at: Option<i64>, problems: Vec<Problem>) -> Self {
-        let state = match last_request_at {
-            _ if !is_active => HealthState::Paused,
-            _ if !problems.is_empty() => HealthState::Attention,
-            None => HealthState::Waiting,
-            Some(_) => HealthState::Ok,
-        };
-        Self { state: state.into(), last_request_at, problems }
+        Self { state: state(is_active, last_request_at, !problems.is_empty()).into(), last_request_at, problems }
     }
 
     /// The kinds of its problems, as a set of bits.
     pub fn kinds(&self) -> i64 {
-        self.problems.iter().fold(0, |bits, problem| bits | bit(problem.kind.try_into().unwrap_or_default()))
+        bits_of(self.problems.iter().map(|problem| problem.kind))
     }
 
     /// Whether an event is to tell of the difference.
@@ -218,27 +212,16 @@ impl From<Problem> for pb::Problem {
 
 impl From<UntoldWebhook> for pb::UntoldWebhook {
     fn from(webhook: UntoldWebhook) -> Self {
-        let UntoldWebhook {
-            id,
-            url,
-            of_every_endpoint,
-            active,
-            needs_announcing,
-            has_expired,
-            is_behind,
-            has_missed,
-            replay_after,
-        } = webhook;
         Self {
-            id: id.into(),
-            url,
-            of_every_endpoint,
-            active,
-            needs_announcing,
-            has_expired,
-            is_behind,
-            has_missed,
-            replay_after,
+            id: webhook.id.into(),
+            url: webhook.url,
+            of_every_endpoint: webhook.of_every_endpoint,
+            active: webhook.active,
+            needs_announcing: webhook.needs_announcing,
+            has_expired: webhook.has_expired,
+            is_behind: webhook.is_behind,
+            has_missed: webhook.has_missed,
+            replay_after: webhook.replay_after,
         }
     }
 }

@@ -28,7 +28,7 @@ pub struct Tracker {
 /// What a tracker has to do beyond following the feed.
 #[derive(Default, FromQueryResult)]
 pub struct Work {
-    pub has_former_members: bool,
+    pub has_unlisted: bool,
     pub has_scans: bool,
 }
 
@@ -44,13 +44,13 @@ struct Standing {
     endpoint_id: Uuid,
     position: i64,
     in_feed: Option<i64>,
-    in_former_members: Option<i64>,
+    in_unlisted: Option<i64>,
     in_scans: Option<i64>,
 }
 
 impl Standing {
     fn since(&self) -> Option<i64> {
-        [self.in_feed, self.in_former_members, self.in_scans].into_iter().flatten().min()
+        [self.in_feed, self.in_unlisted, self.in_scans].into_iter().flatten().min()
     }
 }
 
@@ -87,7 +87,7 @@ impl Tenant<'_> {
 
     pub async fn tracker_work(&self) -> Result<Work> {
         let work = sql!(
-            "SELECT EXISTS (SELECT 1 FROM former_members WHERE endpoint_id = {endpoint}) AS has_former_members,
+            "SELECT EXISTS (SELECT 1 FROM former_members WHERE endpoint_id = {endpoint}) AS has_unlisted,
                     EXISTS (SELECT 1 FROM access_scans WHERE endpoint_id = {endpoint}) AS has_scans";
             endpoint = self.endpoint
         );
@@ -135,7 +135,7 @@ impl Tenant<'_> {
                        AND (e.position > a.leavers_position OR NOT {is_leaver})
                      ORDER BY e.position LIMIT 1) AS in_feed,
                     (SELECT since FROM former_members WHERE endpoint_id = {endpoint} AND NOT is_forced
-                     ORDER BY deletion LIMIT 1) AS in_former_members,
+                     ORDER BY deletion LIMIT 1) AS in_unlisted,
                     (SELECT min(since) FROM access_scans
                      WHERE endpoint_id = {endpoint} AND group_id NOT IN ({everyone}, {everyone_again})) AS in_scans
              FROM access_trackers a WHERE a.endpoint_id = {endpoint}";
@@ -168,7 +168,7 @@ impl Conn {
         let select = sql!(
             "SELECT endpoint_id, position,
                     (SELECT time FROM events WHERE {own} AND position > a.position ORDER BY position LIMIT 1) AS in_feed,
-                    (SELECT since FROM former_members WHERE {own} ORDER BY deletion LIMIT 1) AS in_former_members,
+                    (SELECT since FROM former_members WHERE {own} ORDER BY deletion LIMIT 1) AS in_unlisted,
                     (SELECT min(since) FROM access_scans WHERE {own}) AS in_scans
              FROM access_trackers a";
             own = Sql::word("endpoint_id = a.endpoint_id")

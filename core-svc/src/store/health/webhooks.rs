@@ -10,6 +10,7 @@ use crate::{
         Conn, Tenant,
         dialect::Column,
         events::has_type,
+        owed::is_missed,
         retention::{has_expired, last_pruned_of},
         sql::{Sql, sql},
     },
@@ -45,6 +46,11 @@ pub struct WebhookStanding {
 }
 
 impl WebhookStanding {
+    /// Whether it will not send the event at this position by itself. [`is_missed`] is the same test in SQL.
+    pub fn has_missed(&self, position: i64) -> bool {
+        Some(position) <= self.position || position <= self.pruned
+    }
+
     pub fn has_expired(&self) -> bool {
         self.is_past_retention || self.history_lost
     }
@@ -79,6 +85,13 @@ impl Tenant<'_> {
             .await
     }
 
+    /// Whether any webhook takes this endpoint's events.
+    pub async fn has_webhooks(&self) -> Result<bool> {
+        let select =
+            sql!("SELECT EXISTS (SELECT 1 FROM webhooks WHERE endpoint_id = ? OR endpoint_id IS NULL)", self.endpoint);
+        self.conn.value(select).await
+    }
+
     /// The endpoint's own webhooks, and those for every endpoint.
     pub async fn webhook_standings(&self, resource: Option<Uuid>) -> Result<Vec<WebhookStanding>> {
         let events = OptionFuture::from(resource.map(|id| self.last_events(id))).await.transpose()?.unwrap_or_default();
@@ -93,8 +106,8 @@ impl Tenant<'_> {
                     (SELECT time FROM last_events WHERE position = s.event_position) AS event_time,
                     EXISTS (SELECT 1 FROM skipped_events k WHERE k.endpoint_id = {endpoint} AND k.webhook_id = s.id
                             AND k.position = s.event_position)
-                    OR EXISTS (SELECT 1 FROM owed_removals o WHERE o.endpoint_id = {endpoint} AND o.webhook_id = s.id
-                               AND o.subject_id = {resource} AND (o.position <= s.position OR o.position <= s.pruned)) AS was_skipped
+                    OR EXISTS (SELECT 1 FROM owed_removals WHERE endpoint_id = {endpoint} AND webhook_id = s.id
+                               AND subject_id = {resource} AND {is_missed}) AS was_skipped
              FROM (
                  SELECT w.id, w.url, w.endpoint_id IS NULL AS of_every_endpoint, w.active, w.types, w.start_position, q.position,
                         CASE WHEN q.position < q.newest THEN q.failures ELSE 0 END AS failures, q.failing_since, q.last_error,
@@ -105,6 +118,7 @@ impl Tenant<'_> {
                  WHERE w.endpoint_id = {endpoint} OR w.endpoint_id IS NULL
              ) s ORDER BY s.id";
             endpoint = self.endpoint, events, resource = resource.unwrap_or_default(), has_expired = has_expired(),
+            is_missed = is_missed(),
             pruned = last_pruned_of(Sql::bound(self.endpoint), sql!("w.types")), takes_it = has_type(sql!("w.types"))
         );
         self.conn.rows(select).await

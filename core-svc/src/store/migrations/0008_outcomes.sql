@@ -69,6 +69,9 @@ CREATE TABLE unread_writes (
     PRIMARY KEY (endpoint_id, resource_id)
 );
 
+-- As in credentials. Empty stands for all, also where they were not kept.
+ALTER TABLE revoked_credentials ADD COLUMN scopes TEXT NOT NULL DEFAULT '';
+
 -- The provider's last request that succeeded. last_request_at also follows those that met a 404, a 409 or a 412.
 ALTER TABLE endpoint_health ADD COLUMN last_success_at BIGINT;
 -- The rules have changed, so every endpoint is checked anew.

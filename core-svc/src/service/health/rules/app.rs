@@ -28,11 +28,6 @@ fn takes_access_events(webhook: &WebhookStanding) -> bool {
     TypeSet(webhook.types).has(EventType::UserAccessChanged)
 }
 
-/// Whether the webhook will not send the removal by itself. `store::owed` has the same test in SQL.
-fn is_missed(owed: &Owed, webhook: &WebhookStanding) -> bool {
-    Some(owed.position) <= webhook.position || owed.position <= webhook.pruned
-}
-
 fn untold(facts: &WebhookFacts, owed: &[&Owed]) -> UntoldWebhook {
     let webhook = &facts.standing;
     let is_of_access = |owed: &Owed| owed.subject_kind == Kind::User as i64 && owed.group_id.is_nil();
@@ -42,10 +37,10 @@ fn untold(facts: &WebhookFacts, owed: &[&Owed]) -> UntoldWebhook {
         of_every_endpoint: webhook.of_every_endpoint,
         active: webhook.active,
         needs_announcing: takes_access_events(webhook)
-            && owed.iter().any(|owed| is_missed(owed, webhook) && is_of_access(owed)),
+            && owed.iter().any(|owed| webhook.has_missed(owed.position) && is_of_access(owed)),
         has_expired: webhook.is_past_retention,
-        is_behind: owed.iter().any(|owed| !is_missed(owed, webhook)),
-        has_missed: owed.iter().any(|owed| is_missed(owed, webhook)),
+        is_behind: owed.iter().any(|owed| !webhook.has_missed(owed.position)),
+        has_missed: owed.iter().any(|owed| webhook.has_missed(owed.position)),
         replay_after: facts.replay_after.clone(),
     }
 }
@@ -77,7 +72,7 @@ impl Judge<'_> {
         let (mut owed, mut webhooks, mut is_cut_short) = (Vec::new(), Vec::new(), false);
         for facts in &self.facts.webhooks {
             let own = Vec::from_iter(
-                facts.owed.iter().filter(|owed| is_missed(owed, &facts.standing) || self.is_overdue(owed.time)),
+                facts.owed.iter().filter(|owed| facts.standing.has_missed(owed.position) || self.is_overdue(owed.time)),
             );
             if !own.is_empty() {
                 webhooks.push(untold(facts, &own));

@@ -14,7 +14,7 @@ use super::{
     facts::{Facts, first_named},
     record::{Occurrence, Problem, Record},
 };
-use crate::scim::health::bit;
+use crate::scim::health::{bit, bits_of};
 
 pub struct Verdict {
     /// Those that are not dismissed, the gravest first.
@@ -54,7 +54,7 @@ pub fn judge(facts: &Facts, mut record: Record, now: i64, grace: i64) -> Verdict
     ];
     let mut verdict = judge.verdict;
     verdict.problems = problems.into_iter().flatten().collect();
-    verdict.found |= verdict.problems.iter().fold(0, |bits, problem| bits | 1 << problem.kind);
+    verdict.found |= bits_of(verdict.problems.iter().map(|problem| problem.kind));
     verdict
 }
 
