@@ -1,6 +1,7 @@
 //! The contract between the core and its clients: the messages and services of `scim.v1`, the flag
 //! table, the error model, and the one mapping between messages and SCIM JSON.
 
+pub mod admin;
 pub mod error;
 pub mod etag;
 pub mod flags;

@@ -24,10 +24,10 @@ use scim_runtime::{
 
 use crate::{
     core::{Client, Identity},
+    http_error::{HttpError, Result},
     media::{self, Object},
     middleware::tidy::AsSent,
     params::Params,
-    problem::{Problem, Result},
     state::Shared,
 };
 
@@ -96,7 +96,7 @@ impl Drop for Received {
 }
 
 impl FromRequest<Shared> for Exchange {
-    type Rejection = Problem;
+    type Rejection = HttpError;
 
     async fn from_request(request: Request, gateway: &Shared) -> Result<Self> {
         let (mut head, body) = request.into_parts();
@@ -138,7 +138,7 @@ impl Exchange {
             return Ok(());
         }
         let detail = "This Content-Encoding is not supported. Send the body uncompressed.";
-        Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail))
+        Err(HttpError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail))
     }
 
     /// For a body of any length, which is not kept. `None` at its end.
@@ -183,7 +183,7 @@ impl Exchange {
         let content_type = self.header(header::CONTENT_TYPE);
         if !media::is_json(content_type) {
             let detail = "Content-Type must be application/scim+json or application/json.";
-            return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
+            return Err(HttpError::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
         }
         Ok(self.gateway.parse_json(&media::decode(self.body(), content_type)?)?)
     }
@@ -233,3 +233,5 @@ impl Drop for Exchange {
         }
     }
 }
+
+impl aide::OperationInput for Exchange {}

@@ -44,14 +44,8 @@ impl Params {
         self.all(name).last()
     }
 
-    /// Refuses any parameter but these.
-    pub fn check_names(&self, known: &[&str]) -> Result<()> {
-        match self.0.iter().find(|(name, _)| !known.iter().any(|known| known.eq_ignore_ascii_case(name))) {
-            Some((name, _)) => {
-                Err(Error::invalid_value(format!("{} is not a parameter that this route takes.", name.escape_debug())))
-            }
-            None => Ok(()),
-        }
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
     }
 
     /// Empty if it is not there.
@@ -61,24 +55,11 @@ impl Params {
 
     /// The items of a comma-separated list.
     pub fn list(&self, name: &str) -> Vec<String> {
-        self.all(name)
-            .flat_map(|list| list.split(','))
-            .map(str::trim)
-            .filter(|item| !item.is_empty())
-            .map(String::from)
-            .collect()
+        items(self.all(name))
     }
 
-    /// A whole number, clamped to the range of its type.
     pub fn number(&self, name: &str) -> Result<Option<i32>> {
-        self.typed(name, "a whole number", |text| match text.parse::<i32>() {
-            Ok(number) => Some(number),
-            Err(error) => match error.kind() {
-                IntErrorKind::PosOverflow => Some(i32::MAX),
-                IntErrorKind::NegOverflow => Some(i32::MIN),
-                _ => None,
-            },
-        })
+        self.typed(name, "a whole number", whole_number)
     }
 
     pub fn boolean(&self, name: &str) -> Result<Option<bool>> {
@@ -98,5 +79,22 @@ impl Params {
         let refusal =
             |text: &str| Error::invalid_value(format!("{name} must be {wanted}, not \"{}\".", text.escape_debug()));
         given.map(|text| read(text).ok_or_else(|| refusal(text))).transpose()
+    }
+}
+
+/// The items of lists that are separated by commas.
+pub fn items<'a>(lists: impl Iterator<Item = &'a str>) -> Vec<String> {
+    lists.flat_map(|list| list.split(',')).map(str::trim).filter(|item| !item.is_empty()).map(String::from).collect()
+}
+
+/// It is clamped to the range of its type.
+pub fn whole_number(text: &str) -> Option<i32> {
+    match text.parse::<i32>() {
+        Ok(number) => Some(number),
+        Err(error) => match error.kind() {
+            IntErrorKind::PosOverflow => Some(i32::MAX),
+            IntErrorKind::NegOverflow => Some(i32::MIN),
+            _ => None,
+        },
     }
 }

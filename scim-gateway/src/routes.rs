@@ -3,7 +3,7 @@
 use std::{convert::Infallible, time::Duration};
 
 use axum::{
-    Router,
+    Extension, Router,
     extract::Request,
     middleware::{from_fn, from_fn_with_state},
     response::{IntoResponse, Response},
@@ -19,10 +19,9 @@ use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetReques
 use crate::{
     admin, console,
     exchange::Exchange,
+    http_error::HttpError,
     middleware::{self, okta, telemetry, tidy},
-    oauth,
-    problem::Problem,
-    refusals,
+    oauth, openapi, refusals,
     request_log::RequestLog,
     scim, setup,
     state::Shared,
@@ -36,7 +35,8 @@ pub fn service(
     log: Option<RequestLog>,
     probes: Router,
 ) -> BoxCloneSyncService<Request, Response, Infallible> {
-    let mut routes = Router::new().merge(scim::routes(&gateway, log)).merge(oauth::routes()).merge(admin::routes());
+    let (described, document) = openapi::describe(|| oauth::routes().merge(admin::routes()));
+    let mut routes = Router::new().merge(scim::routes(&gateway, log)).merge(described.layer(Extension(document)));
     if gateway.settings.console {
         routes = routes.merge(console::routes());
     }
@@ -48,7 +48,7 @@ pub fn service(
     }
     // A provider whose base URL is wrong may end up anywhere.
     let no_route =
-        any(async |_: Exchange| Problem::no_route()).layer(from_fn_with_state(gateway.clone(), refusals::report));
+        any(async |_: Exchange| HttpError::no_route()).layer(from_fn_with_state(gateway.clone(), refusals::report));
     let routes = routes.fallback(no_route).with_state(gateway.clone()).merge(probes);
 
     // A request passes these from top to bottom. They wrap the router as a whole, since it is routed by the

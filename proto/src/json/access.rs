@@ -1,8 +1,11 @@
-//! A user's access as the admin API and events show it.
+//! Answers about a user's access.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
-use crate::v1::{Access, AccessReason};
+use crate::{
+    admin,
+    v1::{Access, AccessReason},
+};
 
 impl AccessReason {
     pub fn name(self) -> &'static str {
@@ -23,13 +26,6 @@ impl Access {
 
     /// All but the groups and grants.
     pub fn summary_json(&self) -> Value {
-        let mut json = Map::new();
-        json.insert("allowed".to_owned(), self.allowed.into());
-        json.insert("reason".to_owned(), self.reason().name().into());
-        let optional =
-            [("userId", &self.user_id), ("userName", &self.user_name), ("email", &self.email), ("role", &self.role)];
-        json.extend(optional.into_iter().filter_map(|(key, text)| Some((key.to_owned(), text.as_deref()?.into()))));
-        json.insert("roles".to_owned(), json!(self.roles));
-        json.into()
+        json!(admin::Access::summary(self.clone()))
     }
 }

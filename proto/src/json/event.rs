@@ -1,11 +1,11 @@
-//! An event as the admin API and webhooks show it.
+//! The names of the types of event.
 
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use crate::{
+    admin,
     error::{Error, Result},
-    time,
-    v1::{Event, EventType, event::Resource},
+    v1::{Event, EventType},
 };
 
 impl EventType {
@@ -52,41 +52,6 @@ impl EventType {
 
 impl Event {
     pub fn to_json(&self) -> Value {
-        let mut data = Map::new();
-        match (&self.resource, &self.access) {
-            (Some(Resource::User(user)), _) => data.insert("resource".into(), json!(user)),
-            (Some(Resource::Group(group)), _) => data.insert("resource".into(), json!(group)),
-            (None, Some(access)) => data.insert("access".into(), access.summary_json()),
-            (None, None) if let Some(health) = &self.health => data.insert("health".into(), health.to_json()),
-            (None, None) if self.r#type() == EventType::EndpointDeleted => None,
-            (None, None) => data.insert("members".into(), json!(self.members)),
-        };
-        if let Some(previous) = &self.previous_access {
-            data.insert("previous".into(), previous.summary_json());
-        }
-        if let Some(previous) = &self.previous_health {
-            data.insert("previous".into(), previous.to_json());
-        }
-        if !self.previous.is_empty() {
-            data.insert("previous".into(), Value::Object(self.previous.iter().cloned().map(Into::into).collect()));
-        }
-        let mut event = json!({
-            "id": self.id,
-            "cursor": self.cursor,
-            "type": self.r#type().name(),
-            "endpointId": self.endpoint_id,
-            "endpointName": self.endpoint_name,
-            "metadata": self.metadata,
-            "resourceType": if self.r#type().is_of_endpoint() { "Endpoint" } else { self.resource_type().name() },
-            "resourceId": self.resource_id,
-            "version": self.version,
-            "time": self.time.map(time::format),
-            "credentialId": self.credential_id,
-        });
-        if let Some(label) = &self.credential_label {
-            event["credentialLabel"] = label.as_str().into();
-        }
-        event["data"] = data.into();
-        event
+        json!(admin::Event::from(self.clone()))
     }
 }

@@ -1,10 +1,10 @@
-//! An endpoint's health as the admin API and events show it.
+//! The names of the states of health, and of the kinds of problem.
 
 use serde_json::{Value, json};
 
 use crate::{
-    time,
-    v1::{Health, HealthState, Problem, ProblemKind, UntoldWebhook},
+    admin,
+    v1::{Health, HealthState, ProblemKind},
 };
 
 impl HealthState {
@@ -35,44 +35,6 @@ impl ProblemKind {
 
 impl Health {
     pub fn to_json(&self) -> Value {
-        let mut json = json!({ "state": self.state().name(), "lastRequestAt": self.last_request_at.map(time::format) });
-        if let Some(count) = self.active_users {
-            json["activeUsers"] = count.into();
-        }
-        json["problems"] = self.problems.iter().map(Problem::to_json).collect();
-        json
-    }
-}
-
-impl Problem {
-    fn to_json(&self) -> Value {
-        let people = self.people.iter().map(|person| json!({ "id": person.id, "userName": person.user_name }));
-        let mut json = json!({
-            "kind": self.kind().name(),
-            "since": self.since.map(time::format),
-            "summary": self.summary,
-            "detail": self.detail,
-            "people": Value::from_iter(people),
-        });
-        if !self.webhooks.is_empty() {
-            json["webhooks"] = self.webhooks.iter().map(UntoldWebhook::to_json).collect();
-        }
-        if let Some(until) = self.until {
-            json["until"] = time::format(until).into();
-        }
-        if let Some(id) = &self.resource_id {
-            json["resourceId"] = id.as_str().into();
-        }
-        json
-    }
-}
-
-impl UntoldWebhook {
-    fn to_json(&self) -> Value {
-        let mut json = json!({ "id": self.id, "url": self.url, "ofEveryEndpoint": self.of_every_endpoint });
-        if let Some(cursor) = &self.replay_after {
-            json["replayAfter"] = cursor.as_str().into();
-        }
-        json
+        json!(admin::Health::from(self.clone()))
     }
 }

@@ -1,96 +1,131 @@
 //! Who may sign in: the question that an app asks, the list of everyone, and announcing them again.
 
-use axum::{
-    extract::Path,
-    response::{IntoResponse, Response},
+use aide::axum::{
+    ApiRouter,
+    routing::{get_with, post_with},
 };
-use http::StatusCode;
+use schemars::JsonSchema;
 use scim_proto::{
+    admin::Access,
     error::Error,
-    json::AnyCase,
     v1::{self as pb, get_access_request::User},
 };
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_with::skip_serializing_none;
 
 use super::{
-    Admin,
-    fields::Fields,
-    json::{AdminJson, given, without_nulls},
-    ok,
+    input::fields::{Clearable, unless_null},
+    reply::{Accepted, Done, Reply, reply, unless_empty},
+    request::{Admin, NoQuery, OptionalBody, Question, unless_stranger},
 };
-use crate::{
-    exchange::Exchange,
-    params::Params,
-    problem::{Problem, Result},
-};
+use crate::{openapi::about, state::Shared};
 
-pub const PARAMETERS: &[&str] = &["userName", "email", "externalId", "id", "explain"];
-pub const LIST_PARAMETERS: &[&str] = &["allowed", "role", "limit", "cursor"];
-
-/// It needs only `scim.read`, and costs one call to the core. So does [`list`].
-pub async fn get(Path(endpoint_id): Path<String>, exchange: Exchange) -> Result<Response> {
-    match request(endpoint_id, &exchange.query) {
-        Ok(request) => ok(exchange.core.access().get_access(request).await?),
-        Err(error) => Err(unless_stranger(&exchange, error).await),
-    }
+pub fn routes() -> ApiRouter<Shared> {
+    let asking = "Ask whether a user may sign in, and as what. Name it by exactly one parameter";
+    let listing = "List every user's access. A filtered page may be short";
+    let announcing = "Have a fresh user.access_changed made for some users, deleted ones too, or else for all";
+    ApiRouter::new()
+        .api_route("/endpoints/{id}/access", get_with(get, about("getAccess", asking)))
+        .api_route("/endpoints/{id}/access/users", get_with(list, about("listAccess", listing)))
+        .api_route("/endpoints/{id}/access/announce", post_with(announce, about("announceAccess", announcing)))
 }
 
-pub async fn list(Path(endpoint_id): Path<String>, exchange: Exchange) -> Result<Response> {
-    match list_request(endpoint_id, &exchange.query) {
-        Ok(request) => ok(exchange.core.access().list_access(request).await?),
-        Err(error) => Err(unless_stranger(&exchange, error).await),
-    }
+/// Each key is a list, so that one which is sent twice is noticed.
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Whom {
+    #[schemars(with = "Option<String>", example = &"ann")]
+    user_name: Option<Vec<String>>,
+    #[schemars(with = "Option<String>")]
+    email: Option<Vec<String>>,
+    #[schemars(with = "Option<String>")]
+    external_id: Option<Vec<String>>,
+    #[schemars(with = "Option<String>")]
+    id: Option<Vec<String>>,
+    /// Also say why the user holds each role.
+    explain: Option<bool>,
 }
 
-pub async fn announce(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mut fields = Fields::optional(&mut exchange).await?;
-    let is_for_some = fields.0.find("userIds").is_some_and(|ids| !ids.is_null());
-    let user_ids = fields.texts("userIds")?;
-    fields.finish()?;
-    // An empty list names nobody, where the RPC would take it for everyone.
-    if is_for_some && user_ids.is_empty() {
-        return Err(Error::invalid_value("userIds must not be empty. Leave it out to announce everyone.").into());
-    }
-    exchange.core.access().announce_access(pb::AnnounceAccessRequest { endpoint_id, user_ids }).await?;
-    Ok((StatusCode::ACCEPTED, axum::Json(json!({}))).into_response())
-}
-
-/// A stranger is told only that.
-async fn unless_stranger(exchange: &Exchange, error: Error) -> Problem {
-    exchange.core.standing().await.map_or_else(Into::into, |_| error.into())
-}
-
-fn list_request(endpoint_id: String, query: &Params) -> Result<pb::ListAccessRequest, Error> {
-    query.check_names(LIST_PARAMETERS)?;
-    Ok(pb::ListAccessRequest {
-        endpoint_id,
-        allowed: query.boolean("allowed")?,
-        role: query.text("role"),
-        limit: query.number("limit")?.unwrap_or_default(),
-        cursor: query.text("cursor"),
-    })
-}
-
-fn request(endpoint_id: String, query: &Params) -> Result<pb::GetAccessRequest, Error> {
-    query.check_names(PARAMETERS)?;
-    let given = |name, key: fn(String) -> User| query.all(name).map(move |text| key(text.to_owned()));
-    let mut keys = given("userName", User::UserName)
-        .chain(given("email", User::Email))
-        .chain(given("externalId", User::ExternalId))
-        .chain(given("id", User::Id));
+async fn get(Question(Admin { core, endpoint_id, query, .. }): Question<Whom>) -> Done<Access> {
+    let given = |texts: Option<Vec<String>>, key: fn(String) -> User| texts.into_iter().flatten().map(key);
+    let mut keys = given(query.user_name, User::UserName)
+        .chain(given(query.email, User::Email))
+        .chain(given(query.external_id, User::ExternalId))
+        .chain(given(query.id, User::Id));
     let user = keys.next();
     if keys.next().is_some() {
-        return Err(Error::invalid_value("Name the user by only one of userName, email, externalId and id."));
+        let error = Error::invalid_value("Name the user by only one of userName, email, externalId and id.");
+        return Err(unless_stranger(&core, error).await);
     }
-    Ok(pb::GetAccessRequest { endpoint_id, user, explain: query.boolean("explain")?.unwrap_or_default() })
+    let request = pb::GetAccessRequest { endpoint_id, user, explain: query.explain.unwrap_or_default() };
+    reply(core.access().get_access(request).await?)
 }
 
-impl AdminJson for pb::ListAccessResponse {
-    fn admin_json(self) -> Value {
-        let mut page = without_nulls(
-            json!({ "users": [], "nextCursor": given(&self.next_cursor), "eventCursor": self.event_cursor }),
-        );
-        page["users"] = self.users.iter().map(pb::Access::summary_json).collect();
-        page
+#[derive(Deserialize, JsonSchema)]
+struct AccessSearch {
+    allowed: Option<bool>,
+    role: Option<String>,
+    /// 100 if it is left out.
+    #[schemars(range(max = 1000))]
+    limit: Option<i32>,
+    cursor: Option<String>,
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct AccessPage {
+    users: Vec<Access>,
+    /// Missing on the last page, and only there.
+    next_cursor: Option<String>,
+    /// From before the first page.
+    event_cursor: String,
+}
+
+impl From<pb::ListAccessResponse> for AccessPage {
+    fn from(page: pb::ListAccessResponse) -> Self {
+        Self {
+            users: page.users.into_iter().map(Access::summary).collect(),
+            next_cursor: unless_empty(page.next_cursor),
+            event_cursor: page.event_cursor,
+        }
     }
+}
+
+async fn list(Question(Admin { core, endpoint_id, query, .. }): Question<AccessSearch>) -> Done<AccessPage> {
+    let request = pb::ListAccessRequest {
+        endpoint_id,
+        allowed: query.allowed,
+        role: query.role.unwrap_or_default(),
+        limit: query.limit.unwrap_or_default(),
+        cursor: query.cursor.unwrap_or_default(),
+    };
+    reply(core.access().list_access(request).await?)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(example = json!({}))]
+struct Announcement {
+    /// Everyone, if it is left out.
+    #[schemars(length(min = 1, max = 1000))]
+    user_ids: Clearable<Vec<String>>,
+}
+
+/// The events follow.
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Announced {}
+
+async fn announce(admin: Admin<NoQuery, OptionalBody<Announcement>>) -> Accepted<Announced> {
+    let Admin { core, endpoint_id, body: OptionalBody(announcement), .. } = admin;
+    let user_ids = unless_null(announcement.user_ids);
+    // An empty list names nobody, where the RPC would take it for everyone.
+    if user_ids.as_ref().is_some_and(Vec::is_empty) {
+        return Err(Error::invalid_value("userIds must not be empty. Leave it out to announce everyone.").into());
+    }
+    let request = pb::AnnounceAccessRequest { endpoint_id, user_ids: user_ids.unwrap_or_default() };
+    core.access().announce_access(request).await?;
+    Ok(Reply::new(Announced {}))
 }

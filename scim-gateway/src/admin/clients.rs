@@ -1,26 +1,56 @@
 //! Operator clients.
 
-use axum::{extract::Path, response::Response};
-use scim_proto::v1 as pb;
+use aide::axum::{
+    ApiRouter,
+    routing::{delete_with, get_with},
+};
+use axum::response::NoContent;
+use schemars::JsonSchema;
+use scim_proto::{admin::Time, v1 as pb};
+use serde::Deserialize;
+use serde_json::json;
 
-use super::{Admin, created, fields::Fields, no_content, ok};
-use crate::problem::Result;
+use super::{
+    credentials::{Credential, ScopeName},
+    input::fields::{Clearable, Words, timestamp},
+    reply::{Created, Done, Reply, all, reply},
+    request::{Admin, Body, NoQuery},
+};
+use crate::{http_error::Result, openapi::about, state::Shared};
 
-pub async fn create(Admin(mut exchange): Admin) -> Result<Response> {
-    let mut fields = Fields(exchange.json().await?);
-    let request = pb::CreateClientRequest {
-        label: fields.text("label")?.unwrap_or_default(),
-        scopes: fields.words("scopes")?,
-        expires_at: fields.time("expiresAt")?,
-    };
-    fields.finish()?;
-    created(exchange.core.clients().create_client(request).await?)
+pub fn routes() -> ApiRouter<Shared> {
+    let revoking = "Revoke an operator client and the tokens issued from it";
+    ApiRouter::new()
+        .api_route(
+            "/clients",
+            get_with(list, about("listClients", "List operator clients, without their secrets"))
+                .post_with(create, about("createClient", "Create an operator client")),
+        )
+        .api_route("/clients/{cid}", delete_with(revoke, about("revokeClient", revoking)))
 }
 
-pub async fn list(Admin(exchange): Admin) -> Result<Response> {
-    ok(exchange.core.clients().list_clients(pb::ListClientsRequest {}).await?.map(|reply| reply.clients))
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(example = json!({ "label": "Production app", "scopes": ["scim.read"] }))]
+struct NewClient {
+    /// History names the client by it.
+    label: String,
+    #[schemars(with = "Vec<ScopeName>")]
+    scopes: Words,
+    expires_at: Clearable<Time>,
 }
 
-pub async fn revoke(Path(id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    no_content(exchange.core.clients().revoke_client(pb::RevokeClientRequest { id }).await?)
+async fn create(Admin { core, body: Body(new), .. }: Admin<NoQuery, Body<NewClient>>) -> Created<Credential> {
+    let request =
+        pb::CreateClientRequest { label: new.label, scopes: new.scopes.0, expires_at: timestamp(new.expires_at) };
+    reply(core.clients().create_client(request).await?)
+}
+
+async fn list(Admin { core, .. }: Admin) -> Done<Vec<Credential>> {
+    Ok(Reply::new(all(core.clients().list_clients(pb::ListClientsRequest {}).await?.into_inner().clients)))
+}
+
+async fn revoke(Admin { core, item: id, .. }: Admin) -> Result<NoContent> {
+    core.clients().revoke_client(pb::RevokeClientRequest { id }).await?;
+    Ok(NoContent)
 }

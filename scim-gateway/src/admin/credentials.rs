@@ -1,54 +1,170 @@
 //! An endpoint's credentials.
 
-use axum::{extract::Path, response::Response};
+use aide::axum::{
+    ApiRouter,
+    routing::{delete_with, get_with},
+};
+use axum::response::NoContent;
+use schemars::JsonSchema;
 use scim_proto::{
+    admin::{Named, Time},
     error::Error,
     v1::{self as pb, CredentialType},
 };
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_with::skip_serializing_none;
 
-use super::{Admin, created, fields::Fields, no_content, ok};
-use crate::problem::Result;
+use super::{
+    input::fields::{Clearable, Words, or_empty, plain, timestamp},
+    reply::{Created, Done, Reply, all, reply, unless_empty},
+    request::{Admin, Body, NoQuery, OptionalBody},
+};
+use crate::{http_error::Result, openapi::about, state::Shared};
 
-pub async fn create(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mut fields = Fields::optional(&mut exchange).await?;
-    let kind = match fields.text("credentialType")?.as_deref() {
-        None | Some("" | "bearer") => CredentialType::Bearer,
-        Some("oauth_client") => CredentialType::OauthClient,
-        Some("federated") => CredentialType::Federated,
-        Some(_) => return Err(Error::invalid_value("credentialType must be bearer, oauth_client or federated.").into()),
+pub fn routes() -> ApiRouter<Shared> {
+    ApiRouter::new()
+        .api_route(
+            "/endpoints/{id}/credentials",
+            get_with(list, about("listCredentials", "List credentials, without their secrets"))
+                .post_with(create, about("createCredential", "Create a credential")),
+        )
+        .api_route(
+            "/endpoints/{id}/credentials/{cid}",
+            delete_with(revoke, about("revokeCredential", "Revoke a credential and the tokens issued from it"))
+                .patch_with(update, about("updateCredential", "Replace a federated credential's audiences")),
+        )
+}
+
+/// A scope's name.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Scope", extend("enum" = ["scim.read", "scim.write", "scim.manage"]))]
+pub(super) struct ScopeName(String);
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Credential {
+    id: String,
+    credential_type: Named<CredentialType>,
+    label: Option<String>,
+    scopes: Vec<ScopeName>,
+    created_at: Time,
+    expires_at: Option<Time>,
+    last_used_at: Option<Time>,
+    /// Only on creation.
+    token: Option<String>,
+    client_id: Option<String>,
+    /// Only on creation.
+    client_secret: Option<String>,
+    issuer: Option<String>,
+    subject: Option<String>,
+    audiences: Option<Vec<String>>,
+    jwks_url: Option<String>,
+    last_refusal: Option<RefusedAssertion>,
+}
+
+impl From<pb::Credential> for Credential {
+    fn from(mut credential: pb::Credential) -> Self {
+        let federation = credential.federation.take().unwrap_or_default();
+        Self {
+            credential_type: Named(credential.credential_type()),
+            id: credential.id,
+            label: credential.label,
+            scopes: credential.scopes.into_iter().map(ScopeName).collect(),
+            created_at: Time::of(credential.created_at),
+            expires_at: credential.expires_at.map(Time),
+            last_used_at: credential.last_used_at.map(Time),
+            token: credential.token,
+            client_id: credential.client_id,
+            client_secret: credential.client_secret,
+            issuer: unless_empty(federation.issuer),
+            subject: unless_empty(federation.subject),
+            audiences: unless_empty(federation.audiences),
+            jwks_url: unless_empty(federation.jwks_url),
+            last_refusal: credential.last_refusal.map(Into::into),
+        }
+    }
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+pub(super) struct RefusedAssertion {
+    time: Time,
+    reason: String,
+    audiences: Option<Vec<String>>,
+}
+
+impl From<pb::RefusedAssertion> for RefusedAssertion {
+    fn from(refusal: pb::RefusedAssertion) -> Self {
+        Self { time: Time::of(refusal.time), reason: refusal.reason, audiences: unless_empty(refusal.audiences) }
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(example = json!({ "credentialType": "oauth_client", "label": "Okta" }))]
+struct NewCredential {
+    /// A bearer token unless this says otherwise.
+    #[schemars(with = "Option<Named<CredentialType>>")]
+    credential_type: Clearable<String>,
+    label: Clearable<String>,
+    /// Of scim.read and scim.write. Both, if it is left out.
+    #[schemars(with = "Option<Vec<ScopeName>>")]
+    scopes: Option<Words>,
+    expires_at: Clearable<Time>,
+    /// A bearer token to adopt, of 20 characters or more.
+    #[schemars(with = "Option<String>")]
+    token: Clearable<String>,
+    issuer: Clearable<String>,
+    subject: Clearable<String>,
+    audiences: Clearable<Vec<String>>,
+    jwks_url: Clearable<String>,
+}
+
+async fn create(admin: Admin<NoQuery, OptionalBody<NewCredential>>) -> Created<Credential> {
+    let OptionalBody(new) = admin.body;
+    let unknown = || Error::invalid_value("credentialType must be bearer, oauth_client or federated.");
+    let Named(kind) = match plain(new.credential_type).as_str() {
+        "" => Named(CredentialType::Bearer),
+        name => Named::parse(name).ok_or_else(unknown)?,
     };
     let federation = pb::Federation {
-        issuer: fields.text("issuer")?.unwrap_or_default(),
-        subject: fields.text("subject")?.unwrap_or_default(),
-        audiences: fields.texts("audiences")?,
-        jwks_url: fields.text("jwksUrl")?.unwrap_or_default(),
+        issuer: plain(new.issuer),
+        subject: plain(new.subject),
+        audiences: plain(new.audiences),
+        jwks_url: plain(new.jwks_url),
     };
     let request = pb::CreateCredentialRequest {
-        endpoint_id,
+        endpoint_id: admin.endpoint_id,
         credential_type: kind.into(),
-        label: fields.text("label")?,
-        scopes: fields.words("scopes")?,
-        expires_at: fields.time("expiresAt")?,
-        token: fields.text("token")?,
-        federation: (federation != pb::Federation::default()).then_some(federation),
+        label: or_empty(new.label),
+        scopes: new.scopes.unwrap_or_default().0,
+        expires_at: timestamp(new.expires_at),
+        token: or_empty(new.token),
+        federation: unless_empty(federation),
         id: None,
     };
-    fields.finish()?;
-    created(exchange.core.endpoints().create_credential(request).await?)
+    reply(admin.core.endpoints().create_credential(request).await?)
 }
 
-pub async fn list(Path(endpoint_id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    let request = pb::ListCredentialsRequest { endpoint_id };
-    ok(exchange.core.endpoints().list_credentials(request).await?.map(|reply| reply.credentials))
+async fn list(Admin { core, endpoint_id, .. }: Admin) -> Done<Vec<Credential>> {
+    let listed = core.endpoints().list_credentials(pb::ListCredentialsRequest { endpoint_id }).await?;
+    Ok(Reply::new(all(listed.into_inner().credentials)))
 }
 
-pub async fn update(Path((endpoint_id, id)): Path<(String, String)>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mut fields = Fields(exchange.json().await?);
-    let request = pb::UpdateCredentialRequest { endpoint_id, id, audiences: fields.texts("audiences")? };
-    fields.finish()?;
-    ok(exchange.core.endpoints().update_credential(request).await?)
+#[derive(Deserialize, JsonSchema)]
+#[schemars(example = json!({ "audiences": ["api://acme"] }))]
+struct CredentialChange {
+    audiences: Vec<String>,
 }
 
-pub async fn revoke(Path((endpoint_id, id)): Path<(String, String)>, Admin(exchange): Admin) -> Result<Response> {
-    no_content(exchange.core.endpoints().revoke_credential(pb::RevokeCredentialRequest { endpoint_id, id }).await?)
+async fn update(admin: Admin<NoQuery, Body<CredentialChange>>) -> Done<Credential> {
+    let Admin { core, endpoint_id, item: id, body: Body(CredentialChange { audiences }), .. } = admin;
+    reply(core.endpoints().update_credential(pb::UpdateCredentialRequest { endpoint_id, id, audiences }).await?)
+}
+
+async fn revoke(Admin { core, endpoint_id, item: id, .. }: Admin) -> Result<NoContent> {
+    core.endpoints().revoke_credential(pb::RevokeCredentialRequest { endpoint_id, id }).await?;
+    Ok(NoContent)
 }

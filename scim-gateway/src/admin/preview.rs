@@ -1,22 +1,24 @@
 //! What a PATCH would do. The core runs it for real and rolls it back.
 
-use axum::{
-    Json,
-    extract::Path,
-    response::{IntoResponse, Response},
-};
+use aide::axum::{ApiRouter, routing::post_with};
 use http::header;
+use schemars::JsonSchema;
 use scim_proto::v1::{self as pb, ResourceType};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::Admin;
-use crate::{core::Client, media::Object, problem::Result, scim::patch};
+use super::{
+    reply::{Done, Reply},
+    request::{Admin, NoQuery, ScimBody},
+};
+use crate::{core::Client, http_error::Result, media::Object, openapi::about, scim::patch, state::Shared};
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Preview {
+    #[schemars(with = "Object")]
     pub before: Value,
+    #[schemars(with = "Object")]
     pub after: Value,
     pub members_added: Vec<String>,
     pub members_removed: Vec<String>,
@@ -74,21 +76,37 @@ impl Trial {
     }
 }
 
-pub(super) async fn user(Path(ids): Path<(String, String)>, admin: Admin) -> Result<Response> {
-    preview(ResourceType::User, ids, admin).await
+pub(super) fn routes() -> ApiRouter<Shared> {
+    [ResourceType::User, ResourceType::Group].into_iter().fold(ApiRouter::new(), |routes, kind| {
+        let name = kind.name();
+        let about =
+            about(format!("preview{name}"), format!("Show what a PATCH of the {} would do", name.to_lowercase()));
+        let handler = move |admin| preview(kind, admin);
+        routes.api_route(&format!("/endpoints/{{id}}/{name}s/{{rid}}/preview"), post_with(handler, about))
+    })
 }
 
-pub(super) async fn group(Path(ids): Path<(String, String)>, admin: Admin) -> Result<Response> {
-    preview(ResourceType::Group, ids, admin).await
+/// A PATCH as a provider sends it. It is read as on the SCIM routes, so this only describes it.
+#[derive(JsonSchema)]
+#[schemars(extend("additionalProperties" = true))]
+#[schemars(example = json!({ "Operations": [{ "op": "replace", "path": "displayName", "value": "New name" }] }))]
+struct PatchOp {
+    #[schemars(rename = "Operations")]
+    _operations: Vec<PatchOperation>,
 }
 
-async fn preview(
-    kind: ResourceType,
-    (endpoint_id, id): (String, String),
-    Admin(mut exchange): Admin,
-) -> Result<Response> {
-    let body = exchange.json().await?;
+#[derive(JsonSchema)]
+#[schemars(extend("additionalProperties" = true))]
+#[expect(dead_code, reason = "only its schema is used")]
+struct PatchOperation {
+    op: String,
+    path: Option<String>,
+    value: Option<Value>,
+}
+
+async fn preview(kind: ResourceType, admin: Admin<NoQuery, ScimBody<PatchOp>>) -> Done<Preview> {
+    let Admin { core, exchange, endpoint_id, item: id, body: ScimBody(body, _), .. } = admin;
     let if_match = exchange.header(header::IF_MATCH).to_owned();
     let trial = Trial { endpoint_id, kind, id, body, config: None, if_match };
-    Ok(Json(trial.run(&exchange.core, &exchange.origin()).await?).into_response())
+    Ok(Reply::new(trial.run(&core, &exchange.origin()).await?))
 }

@@ -1,53 +1,151 @@
 //! An endpoint's role mapping.
 
-use axum::{
-    extract::Path,
-    response::{IntoResponse, Response},
+use aide::axum::{
+    ApiRouter,
+    routing::{get_with, post_with},
 };
 use http::header;
-use scim_proto::{error::Error, json::AnyCase, v1 as pb};
+use schemars::JsonSchema;
+use scim_proto::{error::Error, v1 as pb};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_with::skip_serializing_none;
 
-use super::{Admin, fields::Fields, ok};
-use crate::{exchange::Exchange, problem::Result};
+use super::{
+    input::fields::{Clearable, or_empty, plain},
+    reply::{Done, all, reply, unless_empty},
+    request::{Admin, Body, NoQuery},
+};
+use crate::{
+    http_error::Result,
+    openapi::{about, request_header},
+    state::Shared,
+};
 
-pub async fn get(Path(endpoint_id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    with_etag(exchange.core.access().get_roles(pb::GetRolesRequest { endpoint_id }).await?)
+pub fn routes() -> ApiRouter<Shared> {
+    let read = get_with(get, about("getRoles", "Read the role mapping, with its ETag"));
+    let read_or_replace = read.put_with(put, |operation| {
+        request_header(operation.with(about("putRoles", "Replace the role mapping")), "If-Match")
+    });
+    ApiRouter::new().api_route("/endpoints/{id}/roles", read_or_replace).api_route(
+        "/endpoints/{id}/roles/preview",
+        post_with(preview, about("previewRoles", "Count whom a role mapping would affect")),
+    )
 }
 
-pub async fn put(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mapping = Some(mapping(&mut exchange).await?);
-    let if_match = exchange.header(header::IF_MATCH).to_owned();
-    with_etag(exchange.core.access().put_roles(pb::PutRolesRequest { endpoint_id, mapping, if_match }).await?)
+/// A role mapping, with the highest role first.
+#[skip_serializing_none]
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(example = json!({ "roles": [{ "name": "admin", "values": ["Admin"] }], "defaultRole": "member" }))]
+pub(super) struct Roles {
+    /// An empty list removes every role.
+    #[schemars(required, length(max = 100))]
+    roles: Option<Vec<Role>>,
+    /// For those who hold no other.
+    default_role: Clearable<String>,
 }
 
-pub async fn preview(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mapping = Some(mapping(&mut exchange).await?);
-    ok(exchange.core.access().preview_roles(pb::PreviewRolesRequest { endpoint_id, mapping }).await?)
+#[skip_serializing_none]
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub(super) struct Role {
+    name: String,
+    description: Clearable<String>,
+    /// The ids of the groups whose members hold it.
+    groups: Clearable<Vec<String>>,
+    /// The values of a user's own roles that grant it.
+    values: Clearable<Vec<String>>,
 }
 
-fn with_etag(reply: tonic::Response<pb::RoleMapping>) -> Result<Response> {
-    Ok(([(header::ETAG, reply.get_ref().etag.clone())], ok(reply)?).into_response())
-}
-
-async fn mapping(exchange: &mut Exchange) -> Result<pb::RoleMapping> {
-    let mut fields = Fields(exchange.json().await?);
-    let has_roles = fields.0.find("roles").is_some();
-    let roles = fields.objects("roles")?.into_iter().map(role).collect::<Result<_, _>>()?;
-    let default_role = fields.text("defaultRole")?;
-    fields.finish()?;
-    if !has_roles && default_role.is_none() {
-        return Err(Error::invalid_value("roles is required. An empty list removes every role.").into());
+impl From<pb::RoleMapping> for Roles {
+    fn from(mapping: pb::RoleMapping) -> Self {
+        Self { roles: Some(all(mapping.roles)), default_role: mapping.default_role.map(Into::into) }
     }
-    Ok(pb::RoleMapping { roles, default_role, etag: String::new() })
 }
 
-fn role(mut fields: Fields) -> Result<pb::Role, Error> {
-    let role = pb::Role {
-        name: fields.text("name")?.unwrap_or_default(),
-        description: fields.text("description")?,
-        groups: fields.texts("groups")?,
-        values: fields.texts("values")?,
-    };
-    fields.finish()?;
-    Ok(role)
+impl From<pb::Role> for Role {
+    fn from(role: pb::Role) -> Self {
+        Self {
+            name: role.name,
+            description: role.description.map(Into::into),
+            groups: unless_empty(role.groups).map(Into::into),
+            values: unless_empty(role.values).map(Into::into),
+        }
+    }
+}
+
+impl Roles {
+    fn into_message(self) -> Result<pb::RoleMapping, Error> {
+        if self.roles.is_none() && self.default_role.is_none() {
+            return Err(Error::invalid_value("roles is required. An empty list removes every role."));
+        }
+        let role = |role: Role| pb::Role {
+            name: role.name,
+            description: or_empty(role.description),
+            groups: plain(role.groups),
+            values: plain(role.values),
+        };
+        let roles = self.roles.into_iter().flatten().map(role).collect();
+        Ok(pb::RoleMapping { roles, default_role: or_empty(self.default_role), etag: String::new() })
+    }
+}
+
+fn with_etag(answer: tonic::Response<pb::RoleMapping>) -> Done<Roles> {
+    let etag = answer.get_ref().etag.clone();
+    Ok(reply(answer)?.with_header(header::ETAG, &etag))
+}
+
+async fn get(Admin { core, endpoint_id, .. }: Admin) -> Done<Roles> {
+    with_etag(core.access().get_roles(pb::GetRolesRequest { endpoint_id }).await?)
+}
+
+async fn put(Admin { core, exchange, endpoint_id, body: Body(roles), .. }: Admin<NoQuery, Body<Roles>>) -> Done<Roles> {
+    let (mapping, if_match) = (Some(roles.into_message()?), exchange.header(header::IF_MATCH).to_owned());
+    with_etag(core.access().put_roles(pb::PutRolesRequest { endpoint_id, mapping, if_match }).await?)
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct RolesPreview {
+    affected: i64,
+    /// False if the time ran out before everyone was counted.
+    complete: bool,
+    changes: Vec<RoleChange>,
+    examples: Vec<AffectedUser>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct RoleChange {
+    role: String,
+    gained: i64,
+    lost: i64,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct AffectedUser {
+    user_id: String,
+    user_name: String,
+    before: Vec<String>,
+    after: Vec<String>,
+}
+
+impl From<pb::RolesPreview> for RolesPreview {
+    fn from(preview: pb::RolesPreview) -> Self {
+        let change = |pb::RoleChange { role, gained, lost }| RoleChange { role, gained, lost };
+        let example =
+            |pb::AffectedUser { user_id, user_name, before, after }| AffectedUser { user_id, user_name, before, after };
+        Self {
+            affected: preview.affected,
+            complete: preview.complete,
+            changes: preview.changes.into_iter().map(change).collect(),
+            examples: preview.examples.into_iter().map(example).collect(),
+        }
+    }
+}
+
+async fn preview(
+    Admin { core, endpoint_id, body: Body(roles), .. }: Admin<NoQuery, Body<Roles>>,
+) -> Done<RolesPreview> {
+    let mapping = Some(roles.into_message()?);
+    reply(core.access().preview_roles(pb::PreviewRolesRequest { endpoint_id, mapping }).await?)
 }

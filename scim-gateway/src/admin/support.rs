@@ -1,131 +1,167 @@
-//! Health, finding people, and restoring what was deleted.
+//! What support staff ask: who is this, who has joined and left, and does the app know?
 
-use axum::{extract::Path, response::Response};
-use scim_proto::{error::Error, time, v1 as pb};
-use serde_json::{Value, json};
+use aide::axum::{ApiRouter, routing::get_with};
+use schemars::JsonSchema;
+use scim_proto::{
+    admin::{Named, Time},
+    v1::{self as pb, DeliveryState, EventType},
+};
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
 
 use super::{
-    Admin, Ids,
-    fields::Fields,
-    json::{AdminJson, given, without_nulls},
-    no_content, ok,
+    reply::{Done, Reply, all, reply},
+    request::Admin,
 };
-use crate::problem::Result;
+use crate::{openapi::about, state::Shared};
 
-pub async fn health(Path(endpoint_id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    ok(exchange.core.health().get_health(pb::GetHealthRequest { endpoint_id }).await?)
+pub fn routes() -> ApiRouter<Shared> {
+    let searching = "Find users by name, deleted ones too";
+    let counting = "Joiners and leavers by the day, and bursts of deletions";
+    let following = "Whether each webhook has delivered a user's last change";
+    ApiRouter::new()
+        .api_route("/endpoints/{id}/people", get_with(people, about("searchPeople", searching)))
+        .api_route("/people", get_with(people, about("searchPeopleOfAll", format!("{searching} (for every endpoint)"))))
+        .api_route("/endpoints/{id}/turnover", get_with(turnover, about("getTurnover", counting)))
+        .api_route("/endpoints/{id}/Users/{rid}/deliveries", get_with(deliveries, about("listDeliveries", following)))
 }
 
-pub async fn dismiss(Path((endpoint_id, kind)): Path<(String, String)>, Admin(exchange): Admin) -> Result<Response> {
-    let kind = pb::ProblemKind::named(&kind).ok_or_else(|| {
-        let all = Vec::from_iter(pb::ProblemKind::all().map(pb::ProblemKind::name)).join(", ");
-        Error::not_found(format!("There is no such kind of problem. The kinds are {all}."))
-    })?;
-    no_content(
-        exchange.core.health().dismiss_problem(pb::DismissProblemRequest { endpoint_id, kind: kind.into() }).await?,
+#[derive(Deserialize, JsonSchema)]
+struct PeopleSearch {
+    /// Words of a name or an address.
+    #[schemars(example = &"ann")]
+    q: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct People {
+    people: Vec<Person>,
+    has_more: bool,
+}
+
+impl From<pb::SearchPeopleResponse> for People {
+    fn from(found: pb::SearchPeopleResponse) -> Self {
+        Self { people: all(found.people), has_more: found.has_more }
+    }
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Person {
+    endpoint_id: String,
+    endpoint_name: String,
+    id: String,
+    user_name: String,
+    display_name: Option<String>,
+    active: bool,
+    deleted_at: Option<Time>,
+}
+
+impl From<pb::Person> for Person {
+    fn from(person: pb::Person) -> Self {
+        Self {
+            endpoint_id: person.endpoint_id,
+            endpoint_name: person.endpoint_name,
+            id: person.id,
+            user_name: person.user_name,
+            display_name: person.display_name,
+            active: person.active,
+            deleted_at: person.deleted_at.map(Time),
+        }
+    }
+}
+
+async fn people(Admin { core, endpoint_id, query, .. }: Admin<PeopleSearch>) -> Done<People> {
+    reply(
+        core.support()
+            .search_people(pb::SearchPeopleRequest { endpoint_id, text: query.q.unwrap_or_default() })
+            .await?,
     )
 }
 
-pub async fn restore(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
-    let mut fields = Fields(exchange.json().await?);
-    let request = pb::RestoreResourcesRequest {
-        endpoint_id,
-        ids: fields.texts("ids")?,
-        since: fields.time("since")?,
-        until: fields.time("until")?,
-        dry_run: fields.boolean("dryRun")?.unwrap_or_default() | exchange.query.boolean("dryRun")?.unwrap_or_default(),
-    };
-    fields.finish()?;
-    ok(exchange.core.support().restore_resources(request).await?)
+#[derive(Deserialize, JsonSchema)]
+struct TurnoverPeriod {
+    /// 30 if it is left out.
+    days: Option<i32>,
 }
 
-pub async fn people(Path(Ids { id: endpoint_id, .. }): Path<Ids>, Admin(exchange): Admin) -> Result<Response> {
-    let request = pb::SearchPeopleRequest { endpoint_id, text: exchange.query.text("q") };
-    ok(exchange.core.support().search_people(request).await?)
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Turnover {
+    days: Vec<TurnoverDay>,
+    bursts: Vec<Burst>,
 }
 
-pub async fn turnover(Path(endpoint_id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    let days = exchange.query.number("days")?.unwrap_or_default();
-    ok(exchange.core.support().get_turnover(pb::GetTurnoverRequest { endpoint_id, days }).await?)
+#[derive(Serialize, JsonSchema)]
+struct TurnoverDay {
+    start: Time,
+    joiners: i64,
+    leavers: i64,
 }
 
-pub async fn deliveries(
-    Path((endpoint_id, user_id)): Path<(String, String)>,
-    Admin(exchange): Admin,
-) -> Result<Response> {
-    ok(exchange.core.support().list_deliveries(pb::ListDeliveriesRequest { endpoint_id, user_id }).await?)
+#[derive(Serialize, JsonSchema)]
+struct Burst {
+    since: Time,
+    until: Time,
+    deletions: i64,
 }
 
-impl AdminJson for pb::Health {
-    fn admin_json(self) -> Value {
-        self.to_json()
-    }
-}
-
-impl AdminJson for pb::NamedResource {
-    fn admin_json(self) -> Value {
-        without_nulls(json!({ "type": self.r#type().name(), "id": given(&self.id), "name": given(&self.name) }))
-    }
-}
-
-impl AdminJson for pb::RestoreResourcesResponse {
-    fn admin_json(self) -> Value {
-        json!({
-            "restored": self.restored,
-            "resources": self.resources.admin_json(),
-            "problems": self.problems.iter().map(|problem| json!({ "id": problem.id, "detail": problem.detail })).collect::<Value>(),
-            "complete": self.complete,
-        })
-    }
-}
-
-impl AdminJson for pb::Person {
-    fn admin_json(self) -> Value {
-        without_nulls(json!({
-            "endpointId": self.endpoint_id,
-            "endpointName": self.endpoint_name,
-            "id": self.id,
-            "userName": self.user_name,
-            "displayName": self.display_name,
-            "active": self.active,
-            "deletedAt": self.deleted_at.map(time::format),
-        }))
-    }
-}
-
-impl AdminJson for pb::SearchPeopleResponse {
-    fn admin_json(self) -> Value {
-        json!({ "people": self.people.admin_json(), "hasMore": self.has_more })
-    }
-}
-
-impl AdminJson for pb::Turnover {
-    fn admin_json(self) -> Value {
-        let day = |day: &pb::TurnoverDay| json!({ "start": day.start.map(time::format), "joiners": day.joiners, "leavers": day.leavers });
-        let burst = |burst: &pb::Burst| {
-            let [since, until] = [burst.since, burst.until].map(|moment| moment.map(time::format));
-            json!({ "since": since, "until": until, "deletions": burst.deletions })
+impl From<pb::Turnover> for Turnover {
+    fn from(turnover: pb::Turnover) -> Self {
+        let day = |day: pb::TurnoverDay| TurnoverDay {
+            start: Time::of(day.start),
+            joiners: day.joiners,
+            leavers: day.leavers,
         };
-        json!({ "days": Value::from_iter(self.days.iter().map(day)), "bursts": Value::from_iter(self.bursts.iter().map(burst)) })
+        let burst = |burst: pb::Burst| Burst {
+            since: Time::of(burst.since),
+            until: Time::of(burst.until),
+            deletions: burst.deletions,
+        };
+        Self {
+            days: turnover.days.into_iter().map(day).collect(),
+            bursts: turnover.bursts.into_iter().map(burst).collect(),
+        }
     }
 }
 
-impl AdminJson for pb::Delivery {
-    fn admin_json(self) -> Value {
-        without_nulls(json!({
-            "webhookId": self.webhook_id,
-            "url": self.url,
-            "ofEveryEndpoint": self.of_every_endpoint,
-            "state": self.state().as_str_name().trim_start_matches("DELIVERY_STATE_").to_lowercase(),
-            "eventType": self.event_time.map(|_| self.event_type().name()),
-            "eventTime": self.event_time.map(time::format),
-            "lastError": self.last_error,
-        }))
+async fn turnover(Admin { core, endpoint_id, query, .. }: Admin<TurnoverPeriod>) -> Done<Turnover> {
+    reply(
+        core.support()
+            .get_turnover(pb::GetTurnoverRequest { endpoint_id, days: query.days.unwrap_or_default() })
+            .await?,
+    )
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Delivery {
+    webhook_id: String,
+    url: String,
+    of_every_endpoint: bool,
+    state: Named<DeliveryState>,
+    event_type: Option<Named<EventType>>,
+    event_time: Option<Time>,
+    last_error: Option<String>,
+}
+
+impl From<pb::Delivery> for Delivery {
+    fn from(delivery: pb::Delivery) -> Self {
+        Self {
+            state: Named(delivery.state()),
+            event_type: delivery.event_time.is_some().then(|| Named(delivery.event_type())),
+            webhook_id: delivery.webhook_id,
+            url: delivery.url,
+            of_every_endpoint: delivery.of_every_endpoint,
+            event_time: delivery.event_time.map(Time),
+            last_error: delivery.last_error,
+        }
     }
 }
 
-impl AdminJson for pb::ListDeliveriesResponse {
-    fn admin_json(self) -> Value {
-        self.deliveries.admin_json()
-    }
+async fn deliveries(Admin { core, endpoint_id, item: user_id, .. }: Admin) -> Done<Vec<Delivery>> {
+    let listed = core.support().list_deliveries(pb::ListDeliveriesRequest { endpoint_id, user_id }).await?;
+    Ok(Reply::new(all(listed.into_inner().deliveries)))
 }

@@ -1,28 +1,84 @@
 //! Import and export.
 
-use axum::{
-    Json,
-    extract::Path,
-    response::{IntoResponse, Response},
+use aide::{
+    axum::{
+        ApiRouter,
+        routing::{get_with, post_with},
+    },
+    generate::in_context,
+    openapi::ReferenceOr,
+    transform::TransformOperation,
 };
+use axum::response::Response;
 use http::header;
+use schemars::JsonSchema;
 use scim_proto::v1 as pb;
+use serde::Deserialize;
+use serde_json::json;
 
-use super::Admin;
+use super::{
+    reply::{Done, Reply},
+    request::Admin,
+};
 use crate::{
-    problem::Result,
-    transfer::{Importer, Reader, download},
+    http_error::Result,
+    media::Object,
+    openapi::{self, about},
+    state::Shared,
+    transfer::{Importer, Reader, Report, download},
 };
 
-pub async fn import(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin) -> Result<Response> {
+pub fn routes() -> ApiRouter<Shared> {
+    ApiRouter::new()
+        .api_route("/endpoints/{id}/import", post_with(import, about_import))
+        .api_route("/endpoints/{id}/export", get_with(export, about_export))
+}
+
+/// The body is streamed, so the handler's types cannot tell of it.
+fn about_import(operation: TransformOperation) -> TransformOperation {
+    let mut operation = operation.with(about("importDirectory", "Import users and groups under their own ids"));
+    let mut body = in_context(openapi::json_body::<Directory>);
+    body.content.insert(JSON_LINES.to_owned(), in_context(openapi::content::<String>));
+    operation.inner_mut().request_body = Some(ReferenceOr::Item(body));
+    operation
+}
+
+fn about_export(operation: TransformOperation) -> TransformOperation {
+    let operation = operation.with(about("exportDirectory", "Export the users and groups"));
+    operation.response_with::<200, Reply<200, String>, _>(|mut response| {
+        let text = |media_type: &str| (media_type.to_owned(), in_context(openapi::content::<String>));
+        response.inner().content = [JSON_LINES, "text/csv"].map(text).into();
+        response
+    })
+}
+
+const JSON_LINES: &str = "application/x-ndjson";
+
+/// A ListResponse, or an array of resources.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[schemars(example = json!({ "Resources": [{ "id": "42", "userName": "bob@example.com" }] }))]
+#[expect(dead_code, reason = "only its schema is used")]
+enum Directory {
+    ListResponse(Object),
+    Resources(Vec<Object>),
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct ImportOptions {
+    dry_run: Option<bool>,
+    /// False makes no events but those of access.
+    events: Option<bool>,
+}
+
+async fn import(Admin { core, mut exchange, endpoint_id, query, .. }: Admin<ImportOptions>) -> Done<Report> {
     // A bare `?dryRun` must not be taken for a real run.
     let is_named = exchange.query.get("dryRun").is_some();
-    let options = pb::ImportOptions {
-        dry_run: exchange.query.boolean("dryRun")?.unwrap_or(is_named),
-        skip_events: exchange.query.boolean("events")? == Some(false),
-    };
+    let options =
+        pb::ImportOptions { dry_run: query.dry_run.unwrap_or(is_named), skip_events: query.events == Some(false) };
     let mut reader = Reader::new(exchange.header(header::CONTENT_TYPE), None)?;
-    let mut importer = Importer::start(exchange.core.clone(), endpoint_id, options).await?;
+    let mut importer = Importer::start(core, endpoint_id, options).await?;
     exchange.core.offload().start().await;
     while let Some(chunk) = exchange.next_chunk().await? {
         for entry in reader.feed(&chunk)? {
@@ -32,11 +88,17 @@ pub async fn import(Path(endpoint_id): Path<String>, Admin(mut exchange): Admin)
     for entry in reader.finish()? {
         importer.add(entry).await?;
     }
-    Ok(Json(importer.finish(|_, _| ()).await?).into_response())
+    Ok(Reply::new(importer.finish(|_, _| ()).await?))
 }
 
-pub async fn export(Path(endpoint_id): Path<String>, Admin(exchange): Admin) -> Result<Response> {
-    let format = exchange.query.text("format").parse()?;
-    let endpoint = exchange.core.endpoints().get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?.into_inner();
-    Ok(download(&exchange.core, &endpoint, format).await?)
+#[derive(Deserialize, JsonSchema)]
+struct ExportOptions {
+    #[schemars(extend("enum" = ["jsonl", "csv"]))]
+    format: Option<String>,
+}
+
+async fn export(Admin { core, endpoint_id, query, .. }: Admin<ExportOptions>) -> Result<Response> {
+    let format = query.format.unwrap_or_default().parse()?;
+    let endpoint = core.endpoints().get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?.into_inner();
+    Ok(download(&core, &endpoint, format).await?)
 }

@@ -3,8 +3,10 @@
 use maud::{Markup, html};
 use scim_proto::v1::{self as pb, get_access_request::User};
 
-use super::{session::Visit, widgets};
-use crate::problem::Result;
+use crate::{
+    http_error::Result,
+    pages::{session::Visit, widgets},
+};
 
 pub async fn card(visit: &Visit, user: &str) -> Result<Markup> {
     let request = pb::GetAccessRequest { endpoint_id: visit.id(), user: Some(User::Id(user.into())), explain: true };

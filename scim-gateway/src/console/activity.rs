@@ -3,19 +3,22 @@
 use maud::{Markup, html};
 use scim_proto::{
     time::{self, Timestamp},
-    v1::{self as pb, EventType, EventType::*, ResourceType},
+    v1::{
+        self as pb,
+        EventType::{self, *},
+        ResourceType,
+    },
 };
 
-use super::{
-    chart,
-    document::Page,
-    health, history,
-    lookup::Names,
-    people,
-    session::Visit,
-    widgets::{self, between, card, cell, counted, dated, options, query},
+use super::{chart, health, history, names::Names, people};
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        session::Visit,
+        widgets::{self, between, card, cell, counted, dated, options, query},
+    },
 };
-use crate::problem::Result;
 
 const PAGE: i32 = 50;
 

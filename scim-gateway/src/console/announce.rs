@@ -5,11 +5,13 @@ use std::time::Instant;
 use maud::{Markup, html};
 use scim_proto::v1 as pb;
 
-use super::{
-    document::Page,
-    session::{Session, Visit},
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        session::{Session, Visit},
+    },
 };
-use crate::problem::Result;
 
 pub const NAME: &str = "Tell the app again";
 pub const DONE: &str =
@@ -51,5 +53,5 @@ pub fn user_button(visit: &Visit) -> Markup {
 pub async fn one_user(visit: Visit) -> Page {
     let user = visit.input.text("user");
     users(&visit, visit.id(), vec![user.clone()]).await?;
-    visit.redirect(&super::layout::resource_page(pb::ResourceType::User, &user))
+    visit.redirect(&crate::pages::layout::resource_page(pb::ResourceType::User, &user))
 }

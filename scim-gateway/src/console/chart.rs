@@ -3,8 +3,10 @@
 use maud::{Markup, html};
 use scim_proto::{time, v1 as pb};
 
-use super::{session::Visit, widgets::number};
-use crate::problem::Result;
+use crate::{
+    http_error::Result,
+    pages::{session::Visit, widgets::number},
+};
 
 /// A name, the minutes in a bar, and the number of bars.
 const RANGES: [(&str, i32, i32); 3] = [("1 hour", 1, 60), ("24 hours", 30, 48), ("7 days", 180, 56)];

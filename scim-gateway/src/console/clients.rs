@@ -7,12 +7,14 @@ use axum::{
 use maud::{Markup, html};
 use scim_proto::v1 as pb;
 
-use super::{
-    document::Page,
-    session::Session,
-    widgets::{self, card, cell, copyable, options, when},
+use crate::{
+    openapi::TOKEN_PATH,
+    pages::{
+        document::Page,
+        session::Session,
+        widgets::{self, card, cell, copyable, options, when},
+    },
 };
-use crate::oauth::TOKEN_PATH;
 
 const ACCESS: [(&str, &str); 3] = [
     ("scim.read", "Read only"),
@@ -32,7 +34,7 @@ pub async fn create(session: Session) -> Page {
     };
     let new = match session.core.clients().create_client(request).await {
         Ok(created) => created.into_inner(),
-        Err(status) => return page(&session, widgets::problem(Some(&status.into()))).await,
+        Err(status) => return page(&session, widgets::error(Some(&status.into()))).await,
     };
     let shown = html! {
         div.padded.stack {

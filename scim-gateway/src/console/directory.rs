@@ -7,14 +7,16 @@ use scim_proto::v1::{
 };
 use serde_json::json;
 
-use super::{
-    document::Page,
-    lookup::without_members,
-    people,
-    session::Visit,
-    widgets::{self, cell, number, when},
+use super::people;
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        session::{Visit, without_members},
+        widgets::{self, cell, number, when},
+    },
+    transfer,
 };
-use crate::{problem::Result, transfer};
 
 const PAGE: i32 = 25;
 
@@ -121,7 +123,7 @@ fn nothing(visit: &Visit, what: &str) -> Markup {
 
 fn results(visit: &Visit, tab: &str, example: &str, found: Result<Results>) -> Page {
     visit.tab(tab, html! {
-        (widgets::problem(found.as_ref().err()))
+        (widgets::error(found.as_ref().err()))
         section.card {
             form.toolbar role="search" {
                 input.grow type="search" name="q" value=(visit.input.text("q")) placeholder={ "Text, or a SCIM filter: " (example) } aria-label="Text or SCIM filter";

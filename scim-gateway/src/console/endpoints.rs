@@ -4,18 +4,17 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use maud::{Markup, html};
 use scim_proto::v1::{self as pb, HealthState};
 
-use super::{
-    chart,
-    document::Page,
-    health, people,
-    providers::{self, Method, PROVIDERS},
-    requests,
-    session::{Session, Visit},
-    widgets::{self, card, cell, copyable, number, when},
-};
+use super::{chart, health, people};
 use crate::{
     core::Client,
-    problem::{Problem, Result},
+    http_error::{HttpError, Result},
+    pages::{
+        document::Page,
+        providers::{self, Method, PROVIDERS},
+        request_table,
+        session::{Session, Visit},
+        widgets::{self, card, cell, copyable, number, when},
+    },
 };
 
 async fn stats(core: Client, endpoint_id: String) -> Result<pb::EndpointStats> {
@@ -85,13 +84,13 @@ pub async fn form(session: Session) -> Page {
     form_page(&session, None)
 }
 
-fn form_page(session: &Session, problem: Option<&Problem>) -> Page {
+fn form_page(session: &Session, error: Option<&HttpError>) -> Page {
     let chosen = session.input.get("preset").unwrap_or("entra");
     session.page("New endpoint", html! {
         form.card.padded.stack.narrow method="post" action="/console/new" {
             (session.csrf())
             h1 { "Connect a customer" }
-            (widgets::problem(problem))
+            (widgets::error(error))
             label {
                 "Name"
                 input name="name" value=(session.input.text("name")) placeholder="acme" pattern="[A-Za-z0-9_\\-]{1,64}" required autofocus;
@@ -169,7 +168,7 @@ pub async fn overview(visit: Visit) -> Page {
                 }
             }
             @if stats.last_request_at.is_some() { (traffic) }
-            @if !failures.is_empty() { (card("Latest failures", "", requests::table(&visit, &failures))) }
+            @if !failures.is_empty() { (card("Latest failures", "", request_table::table(&visit, &failures))) }
             (connection(&visit, method, credentials))
         },
     )

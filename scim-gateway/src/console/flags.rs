@@ -8,12 +8,15 @@ use scim_proto::{
 };
 use serde_json::Value;
 
-use super::{
-    document::Page,
-    session::Visit,
-    widgets::{card, options},
+use crate::{
+    media::Object,
+    pages::{
+        document::Page,
+        session::Visit,
+        widgets::{card, options},
+    },
+    params::Params,
 };
-use crate::{media::Object, params::Params};
 
 fn json(config: &Option<EndpointConfig>) -> Object {
     config.clone().unwrap_or_default().into_json()

@@ -9,11 +9,15 @@ use serde_json::Value;
 
 use super::{
     diff,
-    lookup::{Names, asked_kind},
-    session::Visit,
-    widgets::{self, between, card, dated},
+    names::{Names, asked_kind},
 };
-use crate::problem::Result;
+use crate::{
+    http_error::Result,
+    pages::{
+        session::Visit,
+        widgets::{self, between, card, dated},
+    },
+};
 
 const PAGE: i32 = 20;
 

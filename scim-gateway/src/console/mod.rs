@@ -1,47 +1,40 @@
 //! The operator's console: pages rendered on the server, from the same gRPC API as everyone else's.
-//! Maud escapes every value that goes into a page, and the policy below would stop any that it missed.
 
 mod access;
 mod activity;
 mod announce;
 mod chart;
 mod clients;
-pub mod credentials;
+mod credentials;
 mod diff;
 mod directory;
-pub mod document;
 mod endpoints;
 mod flags;
 mod health;
 mod history;
-pub mod layout;
-mod lookup;
+mod names;
 mod people;
 mod preview;
-pub mod providers;
-pub mod requests;
+mod requests;
 mod resource;
 mod restore;
-pub mod roles;
-pub mod session;
 mod settings;
 mod sign_in;
 mod webhooks;
-pub mod widgets;
 
 use axum::{
     Router,
     middleware::map_response,
-    response::{Redirect, Response},
-    routing::{MethodRouter, get, post},
+    response::Redirect,
+    routing::{get, post},
 };
-use http::{HeaderValue, header};
 
-use self::{document::Failure, session::Session};
-use crate::{exchange::Exchange, problem::Problem, state::Shared};
-
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
-                      form-action 'self'; frame-ancestors 'none'; base-uri 'none'";
+use crate::{
+    exchange::Exchange,
+    http_error::HttpError,
+    pages::{document::ErrorPage, roles, session::Session, site::as_site},
+    state::Shared,
+};
 
 pub fn routes() -> Router<Shared> {
     let endpoint = Router::new()
@@ -76,33 +69,8 @@ pub fn routes() -> Router<Shared> {
         .route("/login", get(sign_in::form).post(sign_in::sign_in))
         .route("/logout", post(sign_in::sign_out))
         .nest("/endpoints/{endpoint}", endpoint)
-        .fallback(async |_: Session| Failure::from(Problem::no_route()))
+        .fallback(async |_: Session| ErrorPage::from(HttpError::no_route()))
         .layer(map_response(sign_in::remember_page));
-    let home = get(async || Redirect::to("/console")).fallback(async |_: Exchange| Problem::no_route());
+    let home = get(async || Redirect::to("/console")).fallback(async |_: Exchange| HttpError::no_route());
     Router::new().route("/", home).nest("/console", as_site(console))
-}
-
-/// Adds what any set of pages needs: the styles, the script and the headers.
-pub fn as_site(pages: Router<Shared>) -> Router<Shared> {
-    pages
-        .route("/console.css", asset("text/css; charset=utf-8", include_str!("assets/console.css")))
-        .route("/console.js", asset("text/javascript; charset=utf-8", include_str!("assets/console.js")))
-        .route("/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
-        .layer(map_response(add_security_headers))
-}
-
-fn asset(content_type: &'static str, content: &'static str) -> MethodRouter<Shared> {
-    get(async move || ([(header::CONTENT_TYPE, content_type), (header::CACHE_CONTROL, "max-age=300")], content))
-}
-
-async fn add_security_headers(mut response: Response) -> Response {
-    for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::REFERRER_POLICY, "same-origin"),
-        (header::CACHE_CONTROL, "no-store"),
-    ] {
-        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
-    }
-    response
 }

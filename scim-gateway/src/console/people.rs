@@ -3,13 +3,15 @@
 use maud::{Markup, html};
 use scim_proto::v1::{self as pb, ResourceType};
 
-use super::{
-    document::Page,
-    layout::resource_page,
-    session::Session,
-    widgets::{self, when},
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        layout::resource_page,
+        session::Session,
+        widgets::{self, when},
+    },
 };
-use crate::problem::Result;
 
 pub fn search_box(typed: &str) -> Markup {
     html! {
@@ -53,7 +55,7 @@ pub async fn everywhere(session: Session) -> Page {
         ),
         text => match search(&session, String::new(), text.to_owned()).await {
             Ok(found) => table(&found),
-            Err(problem) => html! { div.padded { (widgets::problem(Some(&problem))) } },
+            Err(error) => html! { div.padded { (widgets::error(Some(&error))) } },
         },
     };
     session.page(

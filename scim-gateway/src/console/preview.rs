@@ -4,15 +4,20 @@ use maud::{Markup, html};
 use scim_proto::{flags::FLAGS, v1::ResourceType};
 
 use super::{
-    diff,
-    document::Page,
-    flags,
-    lookup::{Found, Names, find},
+    diff, flags,
+    names::{Found, Names, find},
     requests,
-    session::Visit,
-    widgets::{self, card},
 };
-use crate::{admin::preview::Trial, media::Object, problem::Result};
+use crate::{
+    admin::preview::Trial,
+    http_error::Result,
+    media::Object,
+    pages::{
+        document::Page,
+        session::Visit,
+        widgets::{self, card},
+    },
+};
 
 const EXAMPLE: &str = r#"{"Operations": [{"op": "replace", "path": "displayName", "value": "New name"}]}"#;
 
@@ -38,11 +43,11 @@ pub async fn form(mut visit: Visit) -> Page {
 pub async fn run(visit: Visit) -> Page {
     let id = visit.input.text("id");
     let body = visit.input.text("body");
-    let result = outcome(&visit, id.trim(), &body).await.unwrap_or_else(|problem| {
+    let result = outcome(&visit, id.trim(), &body).await.unwrap_or_else(|error| {
         html! {
             div.padded.stack {
-                div { span.badge.bad { "Refused with " (problem.status.as_str()) } }
-                (widgets::problem(Some(&problem)))
+                div { span.badge.bad { "Refused with " (error.status.as_str()) } }
+                (widgets::error(Some(&error)))
             }
         }
     });

@@ -6,61 +6,21 @@ use maud::{Markup, html};
 use scim_proto::{flags::Flag, id::in_url, time, v1 as pb};
 use serde_json::Value;
 
-use super::{
-    chart,
-    document::{Area, Page},
-    flags,
-    session::Visit,
-    widgets::{self, card, cell, options, when},
-};
+use super::{chart, flags};
 use crate::{
-    problem::Result,
-    url_path::{self, Base},
+    http_error::Result,
+    pages::{
+        document::Page,
+        request_table::{duration, route, status, subject, table},
+        session::Visit,
+        widgets::{self, card, options, when},
+    },
 };
 
 const STATUSES: [(&str, &str); 5] =
     [("", "Any status"), ("failed", "Failed"), ("2xx", "2xx"), ("4xx", "4xx"), ("5xx", "5xx")];
 const AGES: [(&str, &str); 4] =
     [("", "Any time"), ("15", "Last 15 minutes"), ("60", "Last hour"), ("1440", "Last 24 hours")];
-
-/// The part of a logged URL that follows the endpoint's base.
-pub fn route(log: &pb::RequestLog) -> String {
-    let depth = Base::of(log.url.split('?').next().unwrap_or_default()).unwrap_or_default().depth;
-    let segments: Vec<_> = url_path::segments(&log.url).skip(depth).collect();
-    format!("/{}", url_path::decoded(&segments.join("/")))
-}
-
-/// Whom a request was about, by name.
-fn subject(visit: &Visit, log: &pb::RequestLog) -> Markup {
-    match &log.resource {
-        Some(about) if about.id.is_empty() || visit.area == Area::Setup => cell(&about.name),
-        Some(about) if !about.name.is_empty() => visit.link(about.r#type(), &about.id, &about.name),
-        Some(_) => html! { span.muted { "Nobody known" } },
-        None => html! {},
-    }
-}
-
-fn status(log: &pb::RequestLog) -> Markup {
-    html! { span.badge.good[log.status < 400].bad[log.status >= 400] { (log.status) } }
-}
-
-fn duration(log: &pb::RequestLog) -> String {
-    format!("{:.1}\u{a0}ms", log.duration_micros as f64 / 1000.0)
-}
-
-pub fn table(visit: &Visit, logs: &[pb::RequestLog]) -> Markup {
-    let row = |log: &pb::RequestLog| {
-        let request = html! {
-            @let line = html! { b { (log.method) } " " (route(log)) };
-            @if visit.area == Area::Setup { span.request { (line) } }
-            @else { a.request href=(visit.url(&format!("/requests/{}", log.id))) { (line) } }
-            @if !log.error.is_empty() { small { (log.error) } }
-        };
-        [status(log), request, subject(visit, log), cell(duration(log)), when(log.time)]
-    };
-    let nothing = widgets::empty("No requests to show", "What the provider sends appears here within a second.");
-    widgets::table(["Status", "Request", "About", "Duration", "Time"], logs.iter().map(row), nothing)
-}
 
 /// The latest refused requests about the page's user or group, or nothing. One that was to create it has only its name.
 pub async fn refused(visit: &Visit, name: &str) -> Result<Markup> {

@@ -11,15 +11,18 @@ use scim_proto::{
 use serde_json::{Value, json};
 
 use super::{
-    access, announce, diff,
-    document::Page,
-    health, history,
-    lookup::{Found, asked_kind, find},
+    access, announce, diff, health, history,
+    names::{Found, asked_kind, find},
     people, requests,
-    session::Visit,
-    widgets::{self, card, cell, dated, number, query},
 };
-use crate::problem::Result;
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        session::Visit,
+        widgets::{self, card, cell, dated, number, query},
+    },
+};
 
 const PAGE: i32 = 25;
 
@@ -31,13 +34,13 @@ pub async fn show(visit: Visit) -> Page {
             let refused = requests::refused(&visit, group.display_name()).await?;
             ("Groups", html! { (attributes(&visit, header, &json!(group))) (refused) (members(&visit, &group).await?) })
         }
-        Err(problem) if problem.error.reason == Reason::NotFound => match deletion(&visit).await? {
+        Err(error) if error.cause.reason == Reason::NotFound => match deletion(&visit).await? {
             Some(event) => {
                 (if event.resource_type() == Group { "Groups" } else { "Users" }, deleted(&visit, &event).await?)
             }
-            None => ("Users", widgets::problem(Some(&problem))),
+            None => ("Users", widgets::error(Some(&error))),
         },
-        Err(problem) => return Err(problem.into()),
+        Err(error) => return Err(error.into()),
     };
     // An endpoint's problem is often why this page is not as the customer expects.
     let notices = health::notices(&visit, &health::fetch(&visit).await?);

@@ -3,13 +3,15 @@
 use maud::{Markup, html};
 use scim_proto::v1::{self as pb, ResourceType};
 
-use super::{
-    document::Page,
-    lookup::Names,
-    session::Visit,
-    widgets::{self, between, card, cell, counted, dated},
+use super::names::Names;
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        session::Visit,
+        widgets::{self, between, card, cell, counted, dated},
+    },
 };
-use crate::problem::Result;
 
 /// How many problems are listed.
 const PROBLEMS: usize = 100;

@@ -4,13 +4,15 @@ use axum::response::{IntoResponse, Redirect};
 use maud::{Markup, html};
 use scim_proto::{error::Error, v1 as pb};
 
-use super::{
-    document::Page,
-    providers::PROVIDERS,
-    session::Visit,
-    widgets::{self, card, options},
+use crate::{
+    http_error::HttpError,
+    pages::{
+        document::Page,
+        providers::PROVIDERS,
+        session::Visit,
+        widgets::{self, card, options},
+    },
 };
-use crate::problem::Problem;
 
 pub async fn show(visit: Visit) -> Page {
     page(&visit, None)
@@ -90,10 +92,10 @@ pub async fn delete(visit: Visit) -> Page {
     Ok(Redirect::to("/console").into_response())
 }
 
-fn page(visit: &Visit, problem: Option<&Problem>) -> Page {
+fn page(visit: &Visit, error: Option<&HttpError>) -> Page {
     let endpoint = &visit.endpoint;
     visit.tab("Settings", html! {
-        (widgets::problem(problem))
+        (widgets::error(error))
         div.columns {
             div.stack {
                 (card("Details", "", html! {

@@ -7,12 +7,16 @@ use scim_proto::v1 as pb;
 use tonic::Code;
 use uuid::Uuid;
 
-use super::{
-    document::{self, Area::Console, Page},
-    session::{Session, checked_form, cookie, csrf_token, require_operator, set_cookie},
-    widgets,
+use crate::{
+    exchange::Exchange,
+    http_error::HttpError,
+    pages::{
+        document::{self, Area::Console, Page},
+        session::{Session, checked_form, cookie, csrf_token, require_operator, set_cookie},
+        widgets,
+    },
+    params::Params,
 };
-use crate::{exchange::Exchange, params::Params, problem::Problem};
 
 /// What the sign-in form's CSRF token is made from, there being no session yet.
 const NONCE_COOKIE: &str = "scimd_nonce";
@@ -20,7 +24,7 @@ const NONCE_COOKIE: &str = "scimd_nonce";
 /// Whoever is sent to sign in comes back to the page that they asked for.
 pub async fn remember_page(method: Method, uri: Uri, response: Response) -> Response {
     let is_sent_away =
-        response.extensions().get::<Problem>().is_some_and(|problem| problem.status == StatusCode::UNAUTHORIZED);
+        response.extensions().get::<HttpError>().is_some_and(|error| error.status == StatusCode::UNAUTHORIZED);
     // The router has taken its own prefix off.
     let page = format!("/console{}", uri.path_and_query().map_or("", |page| page.as_str()));
     if is_sent_away && method == Method::GET && page != "/console/" {
@@ -46,14 +50,14 @@ pub async fn sign_in(mut exchange: Exchange) -> Page {
             let next = form.get("next").filter(|next| is_console_page(next));
             Ok((cookie, Redirect::to(next.unwrap_or("/console"))).into_response())
         }
-        Err(problem) => {
-            let page = sign_in_page(&exchange, &form.text("client_id"), &form.text("next"), Some(&problem));
-            Ok((problem.status, page).into_response())
+        Err(error) => {
+            let page = sign_in_page(&exchange, &form.text("client_id"), &form.text("next"), Some(&error));
+            Ok((error.status, page).into_response())
         }
     }
 }
 
-async fn operator_token(exchange: &Exchange, form: &Params) -> Result<pb::IssueTokenResponse, Problem> {
+async fn operator_token(exchange: &Exchange, form: &Params) -> Result<pb::IssueTokenResponse, HttpError> {
     let request = pb::IssueTokenRequest {
         client_id: form.text("client_id"),
         client_secret: form.text("client_secret"),
@@ -77,7 +81,7 @@ pub async fn sign_out(exchange: Exchange) -> Page {
         .into_response())
 }
 
-fn sign_in_page(exchange: &Exchange, client_id: &str, next: &str, problem: Option<&Problem>) -> Response {
+fn sign_in_page(exchange: &Exchange, client_id: &str, next: &str, error: Option<&HttpError>) -> Response {
     let held = cookie(exchange, NONCE_COOKIE);
     let nonce = if Uuid::try_parse(held).is_ok() { held.to_owned() } else { Uuid::new_v4().into() };
     let page = document::plain(
@@ -85,7 +89,7 @@ fn sign_in_page(exchange: &Exchange, client_id: &str, next: &str, problem: Optio
         "Sign in",
         html! {
             p.muted { "Use the id and secret of the operator, or of an operator client." }
-            (widgets::problem(problem))
+            (widgets::error(error))
             form.stack method="post" action="/console/login" {
                 input type="hidden" name="csrf" value=(csrf_token(&nonce));
                 input type="hidden" name="next" value=(next);

@@ -24,6 +24,9 @@ use tower::{Service, ServiceExt, util::BoxCloneSyncService};
 const MAX_AUTHORIZATION_BYTES: usize = 4096;
 const RETRY_PAUSE: Duration = Duration::from_millis(200);
 
+/// For how long an import or an export repeats one call while the core is busy or away.
+pub(crate) const TRANSFER_PATIENCE: Duration = Duration::from_secs(60);
+
 /// The way to the core: its replicas over the network, or its service in the same process.
 pub type Transport = BoxCloneSyncService<Request<Body>, Response<Body>, Infallible>;
 
@@ -69,7 +72,7 @@ pub(crate) struct Serving {
 
 /// What an operator's token may do beyond the directories. The core has the last word on each call.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(crate) enum Standing {
+pub(crate) enum Privilege {
     None,
     Inspects,
     Manages,
@@ -146,14 +149,14 @@ impl Client {
         Self::new(self.0.transport.clone(), authorization, self.0.request_id.clone())
     }
 
-    pub(crate) async fn standing(&self) -> tonic::Result<Standing> {
+    pub(crate) async fn privilege(&self) -> tonic::Result<Privilege> {
         let caller = self.tokens().describe_token(pb::DescribeTokenRequest {}).await?.into_inner();
         Ok(if caller.scopes.iter().any(|scope| scope == "scim.manage") {
-            Standing::Manages
+            Privilege::Manages
         } else if caller.may_inspect {
-            Standing::Inspects
+            Privilege::Inspects
         } else {
-            Standing::None
+            Privilege::None
         })
     }
 

@@ -18,7 +18,7 @@ use scim_runtime::telemetry::is_usable_request_id;
 use self::tidy::AsSent;
 use crate::{
     core::{Client, Serving},
-    problem::Problem,
+    http_error::HttpError,
     state::Gateway,
 };
 
@@ -37,7 +37,7 @@ pub async fn limit_time(State(limit): State<Duration>, request: Request, next: N
         return next.run(request).await;
     }
     let response = tokio::time::timeout(limit, next.run(request)).await;
-    response.unwrap_or_else(|_| Problem::from(Error::past_deadline()).into_response())
+    response.unwrap_or_else(|_| HttpError::from(Error::past_deadline()).into_response())
 }
 
 /// Adds a [`Client`] that calls the core with the request's own token and id.

@@ -9,7 +9,7 @@ use axum::{
 };
 use http::{StatusCode, header};
 
-use crate::problem::Problem;
+use crate::http_error::HttpError;
 
 /// Okta gives up after ten attempts, so each should come late enough for a failover to end.
 const RETRY_AFTER_SECONDS: u32 = 30;
@@ -25,11 +25,11 @@ pub async fn ask_to_retry(request: Request, next: Next) -> Response {
     let mut response = next.run(request).await;
     if is_okta
         && response.status() == StatusCode::SERVICE_UNAVAILABLE
-        && let Some(mut problem) = response.extensions_mut().remove::<Problem>()
+        && let Some(mut error) = response.extensions_mut().remove::<HttpError>()
     {
-        problem.status = StatusCode::TOO_MANY_REQUESTS;
-        problem.error.retry_after = Some(RETRY_AFTER_SECONDS);
-        return (Extension(RealStatus(StatusCode::SERVICE_UNAVAILABLE)), problem).into_response();
+        error.status = StatusCode::TOO_MANY_REQUESTS;
+        error.cause.retry_after = Some(RETRY_AFTER_SECONDS);
+        return (Extension(RealStatus(StatusCode::SERVICE_UNAVAILABLE)), error).into_response();
     }
     response
 }

@@ -27,8 +27,8 @@ use self::writes::may_change_a_resource;
 use crate::{
     core::{Client, Serving},
     exchange::{LINGER, ReceivedBody},
+    http_error::HttpError,
     middleware::tidy::AsSent,
-    problem::Problem,
     state::Shared,
 };
 
@@ -61,8 +61,8 @@ pub async fn report(State(gateway): State<Shared>, mut request: Request, next: N
     let mut watched = Watched { gateway, sent, body, is_answered: false };
     let mut response = next.run(request).await;
     // Boxing keeps these rare calls out of the state of every request.
-    if let Some(problem) = response.extensions().get::<Problem>().cloned() {
-        Box::pin(watched.report_problem(problem)).await;
+    if let Some(error) = response.extensions().get::<HttpError>().cloned() {
+        Box::pin(watched.report_error(error)).await;
     } else if let Some(outcomes) = response.extensions_mut().remove() {
         let body = watched.body.shared();
         let report = watched.report(None, Outcome::OfBulk(outcomes), body);
@@ -85,11 +85,11 @@ impl Watched {
         }
     }
 
-    async fn report_problem(&mut self, problem: Problem) {
-        let refusal = pb::Refusal::from(&problem.error);
-        let is_ordinary = problem.error.reason.is_ordinary() && problem.error != Problem::no_route().error;
+    async fn report_error(&mut self, error: HttpError) {
+        let refusal = pb::Refusal::from(&error.cause);
+        let is_ordinary = error.cause.reason.is_ordinary() && error.cause != HttpError::no_route().cause;
         let failure = (!is_ordinary).then(|| refusal.clone());
-        let is_outage = problem.status == StatusCode::SERVICE_UNAVAILABLE;
+        let is_outage = error.status == StatusCode::SERVICE_UNAVAILABLE;
         if !may_change_a_resource(&self.sent) {
             if failure.is_some() && !is_outage {
                 let _ = timeout(PATIENCE, self.report(failure, Outcome::Refused(refusal), None).send(Vec::new())).await;
@@ -97,8 +97,8 @@ impl Watched {
             return;
         }
         let (body, _room) = match self.body.shared() {
-            _ if problem.status == StatusCode::UNSUPPORTED_MEDIA_TYPE => (None, None),
-            None if problem.status != StatusCode::PAYLOAD_TOO_LARGE => self.read_late(is_outage).await.unzip(),
+            _ if error.status == StatusCode::UNSUPPORTED_MEDIA_TYPE => (None, None),
+            None if error.status != StatusCode::PAYLOAD_TOO_LARGE => self.read_late(is_outage).await.unzip(),
             read => (read, None),
         };
         let report = self.report(failure, Outcome::Refused(refusal), body);

@@ -27,9 +27,9 @@ use self::{
 use crate::{
     core::Client,
     exchange::ReceivedBody,
+    http_error::HttpError,
     media::{self, BodyForLog},
     middleware::{caller, tidy::AsSent},
-    problem::Problem,
     state::Shared,
 };
 
@@ -82,12 +82,12 @@ impl Drop for Unanswered {
         tokio::spawn(async move {
             if request.core.identity().is_none() {
                 // Any answer of the core says who the caller is.
-                let _ = request.core.standing().await;
+                let _ = request.core.privilege().await;
             }
             let status = StatusCode::from_u16(CLIENT_CLOSED).unwrap_or_default();
             let detail = "The request was abandoned: the client hung up, or its time ran out. It may have been \
                           applied, a Bulk request perhaps in part.";
-            let mut response = Problem::new(status, detail).into_response();
+            let mut response = HttpError::new(status, detail).into_response();
             response.extensions_mut().remove::<BodyForLog>();
             log.add(&request, &response, duration);
         });
@@ -120,7 +120,7 @@ impl RequestLog {
         let Ok(place) = self.queue.try_reserve() else { return count_dropped(1) };
         let token = request.token();
         let field = |text: &str| self.redactor.finish(&without(token, text), FIELD_BYTES);
-        let error = response.extensions().get::<Problem>().map(|problem| &problem.error);
+        let error = response.extensions().get::<HttpError>().map(|error| &error.cause);
         place.send(Box::new(pb::RequestLog {
             id: Uuid::now_v7().into(),
             endpoint_id,

@@ -14,9 +14,9 @@ use serde_json::{Value, json};
 
 use super::{call::Call, patch};
 use crate::{
+    http_error::{HttpError, Result},
     media::{Object, scim_response},
     params::Params,
-    problem::{Problem, Result},
     url_path,
 };
 
@@ -56,9 +56,9 @@ pub async fn run(mut call: Call) -> Result<Response> {
 }
 
 fn write_result(call: &Call, echo: &Echo, result: pb::BulkResult) -> Object {
-    let problem = result.error.map(|error| Problem::from(Error::from(error)));
-    let status = match &problem {
-        Some(problem) => problem.status,
+    let error = result.error.map(|error| HttpError::from(Error::from(error)));
+    let status = match &error {
+        Some(error) => error.status,
         None if echo.method == "POST" => StatusCode::CREATED,
         None if result.has_content => StatusCode::OK,
         None => StatusCode::NO_CONTENT,
@@ -74,8 +74,8 @@ fn write_result(call: &Call, echo: &Echo, result: pb::BulkResult) -> Object {
         }
     }
     entry.insert("status".into(), status.as_str().into());
-    if let Some(problem) = problem {
-        entry.insert("response".into(), problem.to_json());
+    if let Some(error) = error {
+        entry.insert("response".into(), error.to_json());
     }
     entry
 }
@@ -125,7 +125,7 @@ fn read_target(operation: &mut pb::BulkOperation, method: &str, path: &str) -> R
     let kind = match collection.to_ascii_lowercase().as_str() {
         "users" => ResourceType::User,
         "groups" => ResourceType::Group,
-        _ => return Err(Problem::no_route().error),
+        _ => return Err(HttpError::no_route().cause),
     };
     operation.set_method(method);
     operation.set_resource_type(kind);

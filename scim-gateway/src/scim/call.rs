@@ -9,9 +9,9 @@ use serde::Deserialize;
 
 use crate::{
     exchange::Exchange,
+    http_error::{HttpError, Result},
     media::Object,
     params::Params,
-    problem::{Problem, Result},
     state::Shared,
 };
 
@@ -33,7 +33,7 @@ pub struct Call {
 }
 
 impl FromRequest<Shared> for Call {
-    type Rejection = Problem;
+    type Rejection = HttpError;
 
     async fn from_request(request: Request, gateway: &Shared) -> Result<Self> {
         let exchange = Exchange::from_request(request, gateway).await?;

@@ -8,9 +8,9 @@ use serde_json::{Value, json};
 use super::{
     call::{Call, Id},
     render::LIST_RESPONSE,
-    roles,
+    role_schema,
 };
-use crate::{media::scim_response, oauth::TOKEN_PATH, problem::Result};
+use crate::{http_error::Result, media::scim_response, openapi::TOKEN_PATH};
 
 pub async fn provider_config(call: Call) -> Result<Response> {
     let endpoint = describe(&call).await?;
@@ -95,7 +95,7 @@ async fn all_resource_types(call: &Call) -> Result<Vec<Value>> {
     };
     let mut all = vec![resource_type("User", "User Account", urn::USER), resource_type("Group", "Group", urn::GROUP)];
     if !endpoint.roles.is_empty() {
-        all.push(resource_type("Role", "Role", roles::URN));
+        all.push(resource_type("Role", "Role", role_schema::URN));
     }
     Ok(all)
 }
@@ -110,7 +110,7 @@ async fn all_schemas(call: &Call) -> Result<Vec<Value>> {
         json
     };
     let extensions = endpoint.extensions.into_iter().filter_map(|extension| extension.schema);
-    let role = (!endpoint.roles.is_empty()).then(roles::schema);
+    let role = (!endpoint.roles.is_empty()).then(role_schema::schema);
     Ok(endpoint.core_schemas.into_iter().chain(extensions).chain(role).map(as_resource).collect())
 }
 

@@ -1,12 +1,13 @@
 //! The SCIM routes (RFC 7644 section 3.2), under each of the bases that an endpoint has.
 
-mod access;
+mod authorization;
 mod bulk;
 mod call;
 mod discovery;
 pub mod patch;
 pub mod render;
 mod resources;
+mod role_schema;
 mod roles;
 mod search;
 
@@ -22,8 +23,8 @@ use scim_proto::v1::ResourceType::{self, Group, User};
 
 use crate::{
     exchange::Exchange,
+    http_error::HttpError,
     middleware::okta,
-    problem::Problem,
     refusals,
     request_log::{self, RequestLog},
     state::Shared,
@@ -51,7 +52,7 @@ fn table() -> Vec<(&'static str, MethodRouter<Shared>)> {
         ("/Schemas/{id}", only("GET", get(discovery::schema))),
         ("/Me", any(me)),
         ("/Me/{*rest}", any(me)),
-        ("/{*unknown}", any(async |_: Exchange| Problem::no_route())),
+        ("/{*unknown}", any(async |_: Exchange| HttpError::no_route())),
     ]
 }
 
@@ -63,7 +64,8 @@ pub fn routes(gateway: &Shared, log: Option<RequestLog>) -> Router<Shared> {
             routes = routes.route(&format!("{base}{path}"), methods);
         }
     }
-    let access = (from_fn_with_state(gateway.clone(), refusals::report), from_fn(access::refuse_strangers_first));
+    let access =
+        (from_fn_with_state(gateway.clone(), refusals::report), from_fn(authorization::refuse_strangers_first));
     match log {
         Some(log) => {
             // The whole gateway has Okta's layer too. Here it lets the log show what Okta was told.
@@ -93,9 +95,9 @@ fn resource(kind: ResourceType) -> MethodRouter<Shared> {
 
 /// Answers any other method with a SCIM error that names the `allowed` ones.
 fn only(allowed: &'static str, methods: MethodRouter<Shared>) -> MethodRouter<Shared> {
-    methods.fallback(async move |_: Exchange| Problem::wrong_method(allowed))
+    methods.fallback(async move |_: Exchange| HttpError::wrong_method(allowed))
 }
 
-async fn me(_: Exchange) -> Problem {
-    Problem::new(StatusCode::NOT_IMPLEMENTED, "/Me is not supported: a token belongs to no user.")
+async fn me(_: Exchange) -> HttpError {
+    HttpError::new(StatusCode::NOT_IMPLEMENTED, "/Me is not supported: a token belongs to no user.")
 }

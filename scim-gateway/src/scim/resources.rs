@@ -16,7 +16,7 @@ use super::{
     patch,
     render::Writer,
 };
-use crate::problem::Result;
+use crate::http_error::Result;
 
 pub async fn create(kind: ResourceType, mut call: Call) -> Result<Response> {
     let body = call.body().await?;

@@ -8,10 +8,9 @@ use serde_json::{Value, json};
 use super::{
     call::{Call, Id},
     discovery::{describe, find, page},
+    role_schema::URN,
 };
-use crate::problem::{Problem, Result};
-
-pub const URN: &str = "urn:okta:scim:schemas:core:1.0:Role";
+use crate::http_error::{HttpError, Result};
 
 pub async fn list(call: Call) -> Result<Response> {
     let roles = all(&call).await?;
@@ -28,7 +27,7 @@ pub async fn get(Path(Id { id }): Path<Id>, call: Call) -> Result<Response> {
 async fn all(call: &Call) -> Result<Vec<Value>> {
     let roles = describe(call).await?.roles;
     if roles.is_empty() {
-        return Err(Problem::no_route());
+        return Err(HttpError::no_route());
     }
     let resource = |role: pb::AssignableRole| {
         let location = format!("{}/Roles/{}", call.base_url, utf8_percent_encode(&role.id, NON_ALPHANUMERIC));
@@ -40,26 +39,4 @@ async fn all(call: &Call) -> Result<Vec<Value>> {
         json
     };
     Ok(roles.into_iter().map(resource).collect())
-}
-
-/// Okta knows it already, but other clients look up the schema of each resource type.
-pub fn schema() -> pb::Schema {
-    let text = |name: &str| pb::SchemaAttribute {
-        name: Some(name.to_owned()),
-        r#type: Some("string".to_owned()),
-        multi_valued: Some(false),
-        required: Some(false),
-        case_exact: Some(false),
-        mutability: Some("readOnly".to_owned()),
-        returned: Some("default".to_owned()),
-        uniqueness: Some("none".to_owned()),
-        ..Default::default()
-    };
-    pb::Schema {
-        id: URN.to_owned(),
-        name: Some("Role".to_owned()),
-        description: Some("Role".to_owned()),
-        attributes: vec![text("displayName"), text("description")],
-        custom: Vec::new(),
-    }
 }

@@ -11,7 +11,7 @@ use super::{
     call::Call,
     render::{Page, Writer},
 };
-use crate::{params::Params, problem::Result};
+use crate::{http_error::Result, params::Params};
 
 /// Whether the route is under `/Users` or `/Groups`. At the root it is `None`, and both are searched.
 type Kind = Option<ResourceType>;

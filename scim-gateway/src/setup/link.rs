@@ -9,13 +9,13 @@ use maud::html;
 use scim_proto::{error::Error, v1 as pb};
 
 use crate::{
-    console::{
+    exchange::Exchange,
+    http_error::HttpError,
+    pages::{
         document::{self, Area::Setup, Page},
         layout::name_of,
         session::{Session, cookie, describe_setup, is_from_here, set_cookie},
     },
-    exchange::Exchange,
-    problem::Problem,
 };
 
 pub const ASK_FOR_ANOTHER: &str = "Ask whoever sent you the link for a new one.";
@@ -25,7 +25,7 @@ const PREFIX: &str = "scim_set_";
 pub async fn open(Path(secret): Path<String>, exchange: Exchange) -> Page {
     let setup = match describe_setup(&exchange.core.with_token(as_secret(&secret))).await {
         Ok(setup) => setup,
-        Err(problem) => return dead_link(&exchange, problem).await,
+        Err(error) => return dead_link(&exchange, error).await,
     };
     let title = format!("Set up provisioning for {}", name_of(&setup.endpoint.unwrap_or_default()));
     let content = html! {
@@ -66,13 +66,13 @@ fn as_secret(text: &str) -> &str {
     if text.starts_with(PREFIX) && text.bytes().all(|byte| byte.is_ascii_graphic()) { text } else { PREFIX }
 }
 
-async fn dead_link(exchange: &Exchange, problem: Problem) -> Page {
-    if problem.status != StatusCode::UNAUTHORIZED {
-        return Err(problem.into());
+async fn dead_link(exchange: &Exchange, error: HttpError) -> Page {
+    if error.status != StatusCode::UNAUTHORIZED {
+        return Err(error.into());
     }
     let has_session = describe_setup(&exchange.core.with_token(cookie(exchange, Setup.cookie()))).await.is_ok();
     let content = html! {
-        p { (problem.error.detail) }
+        p { (error.cause.detail) }
         @if has_session { a.button.primary href="/setup" { "Go on with the set-up that you started" } }
         @else { p.muted { (ASK_FOR_ANOTHER) } }
     };

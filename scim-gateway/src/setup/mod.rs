@@ -1,5 +1,4 @@
-//! The pages on which a customer's admin connects their identity provider. They are built from the console's parts,
-//! and the core keeps their session to its one endpoint.
+//! The pages on which a customer's admin connects their identity provider. The core keeps their session to its one endpoint.
 
 mod link;
 mod steps;
@@ -14,12 +13,14 @@ use http::StatusCode;
 use maud::html;
 
 use crate::{
-    console::{
-        self, credentials,
-        document::{self, Area, Failure},
-        roles, widgets,
+    http_error::HttpError,
+    pages::{
+        credentials,
+        document::{self, Area, ErrorPage},
+        roles,
+        site::as_site,
+        widgets,
     },
-    problem::Problem,
     state::Shared,
 };
 
@@ -27,20 +28,20 @@ pub fn routes() -> Router<Shared> {
     let pages = Router::new()
         .route("/", get(steps::provider).post(steps::choose_provider))
         .route("/connect", get(steps::connect).post(steps::create_credential))
-        .merge(credentials::shared_routes())
+        .merge(credentials::routes())
         .route("/test", get(steps::test))
         .route("/roles", get(roles::show).post(roles::edit))
         .route("/finish", get(steps::finish).post(link::end_session))
         .route("/{secret}", get(link::open).post(link::start_session))
-        .fallback(async || Failure::from(Problem::no_route()))
+        .fallback(async || ErrorPage::from(HttpError::no_route()))
         .layer((Extension(Area::Setup), map_response(explain_failure)));
-    Router::new().nest("/setup", console::as_site(pages))
+    Router::new().nest("/setup", as_site(pages))
 }
 
 /// The console's page for a failure would lead to the console.
 async fn explain_failure(mut response: Response) -> Response {
-    let Some(problem) = response.extensions_mut().remove::<Problem>() else { return response };
-    if problem.status == StatusCode::UNAUTHORIZED {
+    let Some(error) = response.extensions_mut().remove::<HttpError>() else { return response };
+    if error.status == StatusCode::UNAUTHORIZED {
         let content = html! {
             p { "It lasts four hours, unless it is finished or revoked before that. Whatever you have connected keeps working." }
             p.muted { (link::ASK_FOR_ANOTHER) }
@@ -48,6 +49,6 @@ async fn explain_failure(mut response: Response) -> Response {
         return (StatusCode::FORBIDDEN, document::plain(Area::Setup, "Your set-up session has ended", content))
             .into_response();
     }
-    let content = html! { (widgets::problem(Some(&problem))) a.button href="/setup" { "Back to the set-up" } };
-    (problem.status, document::plain(Area::Setup, "That did not work", content)).into_response()
+    let content = html! { (widgets::error(Some(&error))) a.button href="/setup" { "Back to the set-up" } };
+    (error.status, document::plain(Area::Setup, "That did not work", content)).into_response()
 }

@@ -1,18 +1,18 @@
-//! The steps of a set-up, but for the roles, which are the console's page.
+//! The steps of a set-up, but for the roles, whose page the console shares.
 
 use maud::{Markup, html};
 use scim_proto::v1 as pb;
 
 use crate::{
-    console::{
+    http_error::Result,
+    pages::{
         credentials::{self, forms, view},
         document::Page,
         providers::{self, Method, PROVIDERS},
-        requests,
+        request_table,
         session::{Visit, describe_setup},
         widgets::{self, card},
     },
-    problem::Result,
 };
 
 const OFFERED: [&str; 5] = ["entra", "okta", "onelogin", "jumpcloud", "generic"];
@@ -45,7 +45,7 @@ pub async fn create_credential(visit: Visit) -> Page {
     let request = pb::CreateCredentialRequest { label, ..forms::read(&visit)? };
     let content = match credentials::issue(&visit, request).await {
         Ok(new) => view::values(&visit, &new),
-        Err(problem) => html! { (widgets::problem(Some(&problem))) (credential_form(&visit)) },
+        Err(error) => html! { (widgets::error(Some(&error))) (credential_form(&visit)) },
     };
     connect_page(&visit, content).await
 }
@@ -106,7 +106,7 @@ pub async fn test(visit: Visit) -> Page {
         @else { p.notice.warn role="status" data-reload { "Waiting for your provider's first good request. Test the connection there, and this page will show it." } }
         (view::refusals(&visit, &made))
         (card("Latest requests", "A 404 is normal when the provider asks whether a user exists.", html! {
-            (requests::table(&visit, &logs))
+            (request_table::table(&visit, &logs))
             footer.row {
                 a.button href=(visit.url("/test")) { "Check again" }
                 a.button.primary.end href=(visit.url("/roles")) { "Next: roles" }

@@ -14,9 +14,9 @@ use scim_proto::{
     v1 as pb,
 };
 
-use super::{PATIENCE, spreadsheet};
+use super::spreadsheet;
 use crate::{
-    core::{Client, patiently},
+    core::{Client, TRANSFER_PATIENCE, patiently},
     scim::render::{Chunks, Writer},
 };
 
@@ -56,7 +56,7 @@ impl Pages {
                 pb::GetExportPageRequest { endpoint_id: self.endpoint_id.clone(), cursor: cursor.into(), with_access };
             self.core.transfer().get_export_page(request).await
         };
-        patiently(PATIENCE, call).await
+        patiently(TRANSFER_PATIENCE, call).await
     }
 
     fn text(&self, page: pb::ExportPage) -> Result<Chunks> {

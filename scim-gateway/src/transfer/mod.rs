@@ -10,16 +10,11 @@ mod splitter;
 mod spool;
 mod spreadsheet;
 
-use std::time::Duration;
-
 pub(crate) use self::export::download;
 pub use self::{
     entry::Entry,
     export::{Format, export},
     importer::Importer,
     reader::Reader,
-    report::{Problem, Report},
+    report::{ImportProblem as Problem, Report},
 };
-
-/// For how long one call is repeated while the core is busy or away.
-const PATIENCE: Duration = Duration::from_secs(60);

@@ -7,7 +7,8 @@ use scim_proto::{
 };
 
 use super::{
-    Entry, Problem,
+    entry::Entry,
+    report::ImportProblem,
     splitter::{Piece, Splitter},
 };
 use crate::media;
@@ -17,7 +18,7 @@ const MAX_VALUE_BYTES: usize = 128 << 20;
 /// What protobuf can carry. The core has the real limit.
 const MAX_DEPTH: usize = 30;
 
-pub type Read = std::result::Result<Entry, Problem>;
+pub type Read = std::result::Result<Entry, ImportProblem>;
 
 pub struct Reader {
     declared: &'static Encoding,
@@ -64,8 +65,9 @@ impl Reader {
         let mut entries = self.start_decoding()?;
         let (last, open_list) = self.splitter.finish();
         entries.extend(last.iter().flat_map(|piece| self.read(piece)));
-        let cut_short =
-            |line| Problem::new("", "The list that starts here never ends, so the input was cut short.").on_line(line);
+        let cut_short = |line| {
+            ImportProblem::new("", "The list that starts here never ends, so the input was cut short.").on_line(line)
+        };
         entries.extend(open_list.map(|line| Err(cut_short(Some(line)))));
         Ok(entries)
     }
@@ -101,7 +103,7 @@ impl Reader {
     }
 
     fn entry(&self, line: u64, text: &[u8]) -> Read {
-        let problem = |detail: String| Problem::new("", detail).on_line(Some(line));
+        let problem = |detail: String| ImportProblem::new("", detail).on_line(Some(line));
         let text =
             str::from_utf8(text).map_err(|_| problem("The text is not UTF-8. Save it as UTF-8 or UTF-16.".into()))?;
         media::check_extent(text, MAX_DEPTH, usize::MAX).map_err(|error| problem(error.detail))?;

@@ -1,24 +1,26 @@
 //! What an import did.
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
-#[derive(Default, Serialize)]
+#[derive(Default, Serialize, JsonSchema)]
+#[schemars(rename = "ImportReport")]
 pub struct Report {
     pub created: u64,
     pub updated: u64,
     pub unchanged: u64,
-    pub problems: Vec<Problem>,
+    pub problems: Vec<ImportProblem>,
 }
 
 /// A resource or a member that was not imported.
-#[derive(Debug, Serialize)]
-pub struct Problem {
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct ImportProblem {
     /// Empty where none could be read.
     pub id: String,
     pub detail: String,
 }
 
-impl Problem {
+impl ImportProblem {
     pub fn new(id: &str, detail: impl Into<String>) -> Self {
         Self { id: id.chars().take(300).collect(), detail: detail.into() }
     }

@@ -10,7 +10,7 @@ use std::{
 
 use futures_util::future::OptionFuture;
 use reqwest::StatusCode;
-use scim_proto::{time, v1::EventType};
+use scim_proto::{admin, time, v1::EventType};
 use scim_runtime::{body::compute, fair::Share};
 use tokio::task::JoinHandle;
 use uuid::Uuid;
@@ -92,9 +92,9 @@ impl Service {
         let messages = self.messages(&history, page.events).await?;
         let payloads = messages.into_iter().zip(meanings).map(|(event, (told, position))| Payload {
             position,
-            json: event.to_json().to_string(),
             event_type: event.r#type(),
-            id: event.id,
+            id: event.id.clone(),
+            json: serde_json::json!(admin::Event::from(event)).to_string(),
             told,
         });
         Ok(Page { events: compute(is_large, || payloads.collect()), last: page.last, is_last: page.is_last })

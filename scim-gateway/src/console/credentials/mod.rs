@@ -1,23 +1,22 @@
-//! An endpoint's credentials. The set-up pages share the forms and the table.
+//! An endpoint's credentials and set-up links.
 
-pub mod forms;
 mod setup_links;
-pub mod view;
 
 use axum::{
     Router,
     routing::{get, post},
 };
 use maud::{Markup, html};
-use scim_proto::{error::Error, time, v1 as pb};
+use scim_proto::{time, v1 as pb};
 
-use super::{
-    document::{Area, Page},
-    session::Visit,
-    widgets::{self, card},
-};
 use crate::{
-    problem::{Problem, Result},
+    http_error::{HttpError, Result},
+    pages::{
+        credentials::{self, all, forms, issue, named_in_url, view},
+        document::Page,
+        session::Visit,
+        widgets::{self, card},
+    },
     state::Shared,
 };
 
@@ -25,29 +24,9 @@ pub fn routes() -> Router<Shared> {
     Router::new()
         .route("/credentials", get(list).post(create))
         .route("/credentials/{item}/rotate", post(rotate))
-        .route("/setup-links", post(setup_links::create))
+        .route("/setup-links", post(create_setup_link))
         .route("/setup-links/{item}/revoke", post(setup_links::revoke))
-        .merge(shared_routes())
-}
-
-pub fn shared_routes() -> Router<Shared> {
-    Router::new()
-        .route("/credentials/{item}/accept", post(accept_audience))
-        .route("/credentials/{item}/revoke", post(revoke))
-}
-
-pub async fn all(visit: &Visit) -> Result<Vec<pb::Credential>> {
-    let request = pb::ListCredentialsRequest { endpoint_id: visit.id() };
-    Ok(visit.core.endpoints().list_credentials(request).await?.into_inner().credentials)
-}
-
-pub async fn issue(visit: &Visit, request: pb::CreateCredentialRequest) -> Result<pb::Credential> {
-    Ok(visit.core.endpoints().create_credential(request).await?.into_inner())
-}
-
-async fn named_in_url(visit: &Visit) -> Result<pb::Credential> {
-    let found = all(visit).await?.into_iter().find(|credential| credential.id == visit.item);
-    Ok(found.ok_or_else(|| Error::not_found("The credential has been revoked."))?)
+        .merge(credentials::routes())
 }
 
 async fn list(visit: Visit) -> Page {
@@ -56,6 +35,10 @@ async fn list(visit: Visit) -> Page {
 
 async fn create(visit: Visit) -> Page {
     show(&visit, issue(&visit, forms::read(&visit)?).await, "").await
+}
+
+async fn create_setup_link(visit: Visit) -> Page {
+    page(&visit, setup_links::create(&visit).await?).await
 }
 
 /// The new one has the old one's type, label, scopes and length of life.
@@ -68,26 +51,12 @@ async fn rotate(visit: Visit) -> Page {
         .await
 }
 
-async fn show(visit: &Visit, issued: Result<pb::Credential, Problem>, advice: &str) -> Page {
+async fn show(visit: &Visit, issued: Result<pb::Credential, HttpError>, advice: &str) -> Page {
     let news = match issued {
         Ok(new) => card("Your new credential", advice, html! { div.padded.stack { (view::values(visit, &new)) } }),
-        Err(problem) => widgets::problem(Some(&problem)),
+        Err(error) => widgets::error(Some(&error)),
     };
     page(visit, news).await
-}
-
-async fn accept_audience(visit: Visit) -> Page {
-    let mut audiences = named_in_url(&visit).await?.federation.unwrap_or_default().audiences;
-    audiences.push(visit.input.text("audience"));
-    let request = pb::UpdateCredentialRequest { endpoint_id: visit.id(), id: visit.item.clone(), audiences };
-    visit.core.endpoints().update_credential(request).await?;
-    visit.redirect(if visit.area == Area::Setup { "/test?saved" } else { "/credentials?saved" })
-}
-
-async fn revoke(visit: Visit) -> Page {
-    let request = pb::RevokeCredentialRequest { endpoint_id: visit.id(), id: visit.item.clone() };
-    visit.core.endpoints().revoke_credential(request).await?;
-    visit.redirect(if visit.area == Area::Setup { "/connect?saved" } else { "/credentials?saved" })
 }
 
 async fn page(visit: &Visit, news: Markup) -> Page {

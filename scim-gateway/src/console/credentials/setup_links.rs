@@ -3,26 +3,26 @@
 use maud::{Markup, html};
 use scim_proto::{time, v1 as pb};
 
-use super::page;
 use crate::{
-    console::{
+    http_error::Result,
+    pages::{
         document::Page,
         session::Visit,
         widgets::{self, copyable, options, when},
     },
-    problem::Result,
 };
 
 const LIFETIMES: [(&str, &str); 3] =
     [("86400", "Open for a day"), ("604800", "Open for a week"), ("2592000", "Open for 30 days")];
 
-pub async fn create(visit: Visit) -> Page {
+/// Gives the link to show, or why there is none.
+pub async fn create(visit: &Visit) -> Result<Markup> {
     let request = pb::CreateSetupLinkRequest {
         endpoint_id: visit.id(),
         expires_in: visit.input.number("seconds")?,
         return_url: Some(visit.input.text("returnUrl").trim().to_owned()),
     };
-    let news = match visit.core.setup().create_setup_link(request).await {
+    Ok(match visit.core.setup().create_setup_link(request).await {
         Ok(link) => {
             let url = format!("{}/setup/{}", visit.origin, link.get_ref().secret());
             let advice = "Send it to the customer's IT admin. It is shown only this once, and whoever opens it first can connect a provider.";
@@ -30,9 +30,8 @@ pub async fn create(visit: Visit) -> Page {
                 html! { div.padded.stack { (copyable("Set-up link", &url)) (widgets::reach_warning(&visit.origin)) } };
             widgets::card("Your new set-up link", advice, shown)
         }
-        Err(status) => widgets::problem(Some(&status.into())),
-    };
-    page(&visit, news).await
+        Err(status) => widgets::error(Some(&status.into())),
+    })
 }
 
 pub async fn revoke(visit: Visit) -> Page {

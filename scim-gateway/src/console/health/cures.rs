@@ -6,15 +6,14 @@ use scim_proto::{
     v1::{self as pb, PatchOp, ProblemKind, group_operation},
 };
 
-use super::{current, page};
+use super::parts::current;
 use crate::{
-    console::{
-        announce,
-        document::Page,
+    console::announce,
+    http_error::Result,
+    pages::{
         session::Visit,
         widgets::{self, between, card},
     },
-    problem::Result,
 };
 
 fn form(visit: &Visit, problem: &pb::Problem, content: Markup) -> Markup {
@@ -93,16 +92,8 @@ pub fn webhooks(visit: &Visit, problem: &pb::Problem) -> Markup {
     card("Webhooks", "", widgets::table(["Receiver", "What to do"], problem.webhooks.iter().map(row), html! {}))
 }
 
-pub async fn apply(visit: Visit) -> Page {
-    let news = match perform(&visit).await {
-        Ok(done) => html! { p.notice.good role="status" { (done) } },
-        Err(problem) => widgets::problem(Some(&problem)),
-    };
-    page::with_news(&visit, news).await
-}
-
 /// Says what was done.
-async fn perform(visit: &Visit) -> Result<&'static str> {
+pub async fn perform(visit: &Visit) -> Result<&'static str> {
     let input = &visit.input;
     let (id, mut webhooks) = (input.text("webhook"), visit.core.webhooks());
     let endpoint_id = if input.get("own").is_some() { visit.id() } else { String::new() };

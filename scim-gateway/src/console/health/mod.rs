@@ -2,122 +2,18 @@
 
 mod cures;
 mod page;
+mod parts;
 
 use axum::{
     Router,
     routing::{get, post},
 };
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
-use maud::{Markup, html};
-use ring::digest::{SHA256, digest};
-use scim_proto::v1::{self as pb, HealthState, ProblemKind};
 
-use super::{document::Page, session::Visit, widgets::when};
-use crate::{
-    problem::{Problem, Result},
-    state::Shared,
-};
+pub use self::parts::{badge, fetch, line, notices, state_name, title};
+use crate::state::Shared;
 
 pub fn routes() -> Router<Shared> {
     Router::new()
-        .route("/health/{item}", get(page::show).post(cures::apply))
-        .route("/health/{item}/dismiss", post(dismiss))
-}
-
-pub fn state_name(state: HealthState) -> &'static str {
-    match state {
-        HealthState::Attention => "Needs attention",
-        HealthState::Paused => "Paused",
-        HealthState::Waiting => "Not connected yet",
-        HealthState::Ok | HealthState::Unspecified => "Healthy",
-    }
-}
-
-pub fn badge(state: HealthState) -> Markup {
-    let tone = match state {
-        HealthState::Attention => "bad",
-        HealthState::Paused => "warn",
-        HealthState::Waiting => "plain",
-        HealthState::Ok | HealthState::Unspecified => "good",
-    };
-    html! { span class={ "badge " (tone) } { (state_name(state)) } }
-}
-
-pub fn title(kind: ProblemKind) -> &'static str {
-    match kind {
-        ProblemKind::CredentialExpiring => "Credential expiring",
-        ProblemKind::CredentialExpired => "Credential expired",
-        ProblemKind::AuthenticationFailing => "Authentication failing",
-        ProblemKind::RemovalRefused => "Removal refused",
-        ProblemKind::WebhookFailing => "Webhook failing",
-        ProblemKind::MassRemoval => "Mass removal",
-        ProblemKind::AppNotTold => "App not told",
-        ProblemKind::RequestsFailing => "Requests failing",
-        ProblemKind::Unspecified => "Problem",
-    }
-}
-
-/// `home` is the address of the endpoint's overview.
-pub fn line(home: &str, problem: &pb::Problem) -> Markup {
-    html! { a.strong href={ (home) "/health/" (problem.kind().name()) } { (title(problem.kind())) } ". " (problem.summary) }
-}
-
-pub async fn fetch(visit: &Visit) -> Result<pb::Health> {
-    Ok(visit.core.health().get_health(pb::GetHealthRequest { endpoint_id: visit.id() }).await?.into_inner())
-}
-
-pub fn notices(visit: &Visit, health: &pb::Health) -> Markup {
-    html! {
-        @if health.state() == HealthState::Paused {
-            p.notice.warn { "The endpoint is paused, so its provider is refused and leavers keep their access. " a href=(visit.url("/settings")) { "Open the settings" } }
-        }
-        @for problem in &health.problems {
-            div.notice.bad.problem {
-                div { p { (line(&visit.url(""), problem)) } small { "Began: " (when(problem.since)) } }
-                (dismiss_button(visit, problem))
-            }
-        }
-    }
-}
-
-/// Differs when the problem is about somebody or something else.
-fn fingerprint(problem: &pb::Problem) -> String {
-    // This detail names each webhook. Other details hold times, which move on with every request.
-    let words = if problem.kind() == ProblemKind::WebhookFailing { &problem.detail } else { &problem.summary };
-    let people = problem.people.iter().map(|person| person.id.as_str());
-    let webhooks = problem.webhooks.iter().map(|webhook| webhook.id.as_str());
-    let shown = Vec::from_iter(people.chain(webhooks).chain([words.as_str()]));
-    URL_SAFE_NO_PAD.encode(digest(&SHA256, shown.join("\n").as_bytes()))
-}
-
-fn dismiss_button(visit: &Visit, problem: &pb::Problem) -> Markup {
-    let kind = problem.kind();
-    visit.if_managing(html! {
-        form method="post" action=(visit.url(&format!("/health/{}/dismiss", kind.name()))) {
-            (visit.csrf())
-            input type="hidden" name="shown" value=(fingerprint(problem));
-            button aria-label={ "Dismiss: " (title(kind)) } { "Dismiss" }
-        }
-    })
-}
-
-/// The problem that the address names, as it is now.
-async fn current(visit: &Visit) -> Result<(ProblemKind, Option<pb::Problem>)> {
-    let kind = ProblemKind::named(&visit.item).ok_or_else(Problem::no_route)?;
-    Ok((kind, fetch(visit).await?.problems.into_iter().find(|problem| problem.kind() == kind)))
-}
-
-async fn dismiss(visit: Visit) -> Page {
-    let (kind, problem) = current(&visit).await?;
-    if problem.zip(visit.input.get("shown")).is_some_and(|(problem, shown)| fingerprint(&problem) != shown) {
-        let news =
-            "The problem has changed since that page was shown, so nothing was dismissed. This is how it stands now.";
-        return page::with_news(&visit, html! { p.notice.warn role="status" { (news) } }).await;
-    }
-    visit
-        .core
-        .health()
-        .dismiss_problem(pb::DismissProblemRequest { endpoint_id: visit.id(), kind: kind.into() })
-        .await?;
-    visit.redirect("")
+        .route("/health/{item}", get(page::show).post(page::cure))
+        .route("/health/{item}/dismiss", post(page::dismiss))
 }

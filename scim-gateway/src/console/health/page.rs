@@ -3,23 +3,49 @@
 use maud::{Markup, html};
 use scim_proto::v1::{self as pb, ResourceType};
 
-use super::{cures, current, dismiss_button, title};
+use super::{
+    cures,
+    parts::{current, dismiss_button, fingerprint, title},
+};
 use crate::{
-    console::{
+    console::names::Names,
+    http_error::Result,
+    pages::{
         document::Page,
-        lookup::Names,
         session::Visit,
         widgets::{self, card, when},
     },
-    problem::Result,
 };
 
 pub async fn show(visit: Visit) -> Page {
     with_news(&visit, html! {}).await
 }
 
+pub async fn cure(visit: Visit) -> Page {
+    let news = match cures::perform(&visit).await {
+        Ok(done) => html! { p.notice.good role="status" { (done) } },
+        Err(error) => widgets::error(Some(&error)),
+    };
+    with_news(&visit, news).await
+}
+
+pub async fn dismiss(visit: Visit) -> Page {
+    let (kind, problem) = current(&visit).await?;
+    if problem.zip(visit.input.get("shown")).is_some_and(|(problem, shown)| fingerprint(&problem) != shown) {
+        let news =
+            "The problem has changed since that page was shown, so nothing was dismissed. This is how it stands now.";
+        return with_news(&visit, html! { p.notice.warn role="status" { (news) } }).await;
+    }
+    visit
+        .core
+        .health()
+        .dismiss_problem(pb::DismissProblemRequest { endpoint_id: visit.id(), kind: kind.into() })
+        .await?;
+    visit.redirect("")
+}
+
 /// `news` is the outcome of a cure.
-pub async fn with_news(visit: &Visit, news: Markup) -> Page {
+async fn with_news(visit: &Visit, news: Markup) -> Page {
     let (kind, problem) = current(visit).await?;
     let Some(problem) = problem else {
         let over = widgets::empty(&format!("{}: this problem is over", title(kind)), "The overview shows any others.");

@@ -14,12 +14,15 @@ use scim_proto::{
 };
 
 use self::place::Place;
-use super::{
-    announce,
-    document::Page,
-    widgets::{self, card, copyable},
+use super::announce;
+use crate::{
+    http_error::Result,
+    pages::{
+        document::Page,
+        widgets::{self, card, copyable},
+    },
+    state::Shared,
 };
-use crate::{problem::Result, state::Shared};
 
 /// How many of the events that were set aside a webhook shows.
 const SKIPPED_SHOWN: i32 = 10;
@@ -132,7 +135,7 @@ async fn show_outcome(place: &Place, outcome: Result<Option<Markup>>) -> Page {
     match outcome {
         Ok(None) => place.back_to_list(),
         Ok(Some(news)) => page(place, news).await,
-        Err(problem) => page(place, widgets::problem(Some(&problem))).await,
+        Err(error) => page(place, widgets::error(Some(&error))).await,
     }
 }
 

@@ -11,8 +11,8 @@ use maud::{Markup, html};
 use scim_proto::v1 as pb;
 
 use crate::{
-    console::{
-        document::{Failure, Page},
+    pages::{
+        document::{ErrorPage, Page},
         session::Session,
     },
     state::Shared,
@@ -27,9 +27,9 @@ pub struct Place {
 }
 
 impl FromRequest<Shared> for Place {
-    type Rejection = Failure;
+    type Rejection = ErrorPage;
 
-    async fn from_request(mut request: Request, gateway: &Shared) -> Result<Self, Failure> {
+    async fn from_request(mut request: Request, gateway: &Shared) -> Result<Self, ErrorPage> {
         let mut ids: HashMap<String, String> = request.extract_parts().await.map(|Path(ids)| ids).unwrap_or_default();
         let session = Session::from_request(request, gateway).await?;
         let endpoint = match ids.remove("endpoint") {

@@ -4,10 +4,12 @@ use maud::{Markup, html};
 use scim_proto::v1::{self as pb, EventType, WebhookState, event::Resource};
 
 use super::place::Place;
-use crate::console::{
-    announce,
-    layout::resource_page,
-    widgets::{self, cell, number, when},
+use crate::{
+    console::announce,
+    pages::{
+        layout::resource_page,
+        widgets::{self, cell, number, when},
+    },
 };
 
 /// A form that acts on the webhook with this id.

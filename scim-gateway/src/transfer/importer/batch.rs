@@ -5,16 +5,13 @@ use scim_proto::{
     v1::{self as pb, ImportOutcome},
 };
 
-use crate::{
-    core::{Client, patiently},
-    transfer::PATIENCE,
-};
+use crate::core::{Client, TRANSFER_PATIENCE, patiently};
 
 const RESOURCES: usize = 1000;
 const BYTES: usize = 1 << 20;
 
 #[derive(Clone)]
-pub struct Target {
+pub struct Destination {
     pub core: Client,
     pub endpoint_id: String,
     pub options: pb::ImportOptions,
@@ -37,7 +34,7 @@ pub fn refused(detail: String) -> pb::ImportResult {
     pb::ImportResult { outcome: ImportOutcome::Refused.into(), problems: vec![detail], ..Default::default() }
 }
 
-impl Target {
+impl Destination {
     pub async fn send(&self, resources: &[pb::Resource]) -> Result<Vec<pb::ImportResult>> {
         let call = || async {
             let request = pb::ImportResourcesRequest {
@@ -47,7 +44,7 @@ impl Target {
             };
             self.core.transfer().import_resources(request).await
         };
-        Ok(patiently(PATIENCE, call).await?.results)
+        Ok(patiently(TRANSFER_PATIENCE, call).await?.results)
     }
 
     pub async fn send_members(&self, group: &pb::ImportMembersRequest) -> Result<pb::ImportResult> {
@@ -56,7 +53,7 @@ impl Target {
             let request = pb::ImportMembersRequest { endpoint_id, options: Some(self.options), ..group.clone() };
             self.core.transfer().import_members(request).await
         };
-        match patiently(PATIENCE, call).await {
+        match patiently(TRANSFER_PATIENCE, call).await {
             Err(error) if error.reason == Reason::TooLarge => {
                 Ok(refused(format!("Its members were left out. {error}")))
             }
@@ -77,11 +74,11 @@ impl Batch {
     }
 
     /// What the core finds too large is sent again in halves.
-    pub async fn send(self, target: Target) -> Result<Vec<Sent>> {
+    pub async fn send(self, destination: Destination) -> Result<Vec<Sent>> {
         let mut results = Vec::new();
         let mut parts = vec![self.resources.as_slice()];
         while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
-            match target.send(part).await {
+            match destination.send(part).await {
                 Err(error) if error.reason == Reason::TooLarge && part.len() == 1 => {
                     results.push(refused(error.detail))
                 }

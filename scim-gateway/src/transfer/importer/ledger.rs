@@ -6,7 +6,7 @@ use ring::digest::{Context, SHA256};
 use scim_proto::v1::{self as pb, ImportOutcome, ResourceType};
 
 use super::batch::refused;
-use crate::transfer::{Problem, Report};
+use crate::transfer::report::{ImportProblem, Report};
 
 /// It stands for a text, in far less memory when there are millions.
 type Digest = [u8; 12];
@@ -23,7 +23,7 @@ pub struct Ledger {
     outcomes: HashMap<Digest, ImportOutcome>,
     /// In a dry run the core cannot know what earlier resources would have taken.
     unique_values: HashSet<Digest>,
-    pub problems: Vec<Problem>,
+    pub problems: Vec<ImportProblem>,
 }
 
 impl Ledger {
@@ -48,7 +48,7 @@ impl Ledger {
         }
         let outcome = self.outcomes.entry(digest(kind, id)).or_default();
         *outcome = result.outcome().max(*outcome);
-        self.problems.extend(result.problems.into_iter().map(|detail| Problem::new(id, detail).on_line(line)));
+        self.problems.extend(result.problems.into_iter().map(|detail| ImportProblem::new(id, detail).on_line(line)));
     }
 
     pub fn report(self) -> Report {

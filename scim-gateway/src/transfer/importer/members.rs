@@ -12,10 +12,10 @@ use scim_proto::{
 };
 use serde_json::Value;
 
-use super::{batch::Target, ledger::Ledger};
+use super::{batch::Destination, ledger::Ledger};
 use crate::transfer::{
-    Problem,
     entry::{Member, id_text},
+    report::ImportProblem,
     spool::Spool,
 };
 
@@ -54,7 +54,7 @@ impl Memberships {
             match member.id {
                 Some(id) if member.is_group => list.member_group_ids.push(id),
                 Some(id) => list.member_ids.push(id),
-                None => ledger.problems.push(Problem::new(
+                None => ledger.problems.push(ImportProblem::new(
                     group,
                     format!("Its member number {} has no value. It was left out.", index + 1),
                 )),
@@ -63,7 +63,12 @@ impl Memberships {
         self.lists.push(&list)
     }
 
-    pub async fn import(mut self, target: &Target, ledger: &mut Ledger, progress: impl Fn(usize, usize)) -> Result<()> {
+    pub async fn import(
+        mut self,
+        destination: &Destination,
+        ledger: &mut Ledger,
+        progress: impl Fn(usize, usize),
+    ) -> Result<()> {
         self.fill_bare_groups()?;
         let total = self.lists.count;
         // A cycle may be one only until a later group has lost its old members.
@@ -71,7 +76,7 @@ impl Memberships {
         for (done, list) in self.lists.drain()?.enumerate() {
             progress(done, total);
             let list = list?;
-            let mut result = send(target, ledger, list.clone()).await?;
+            let mut result = send(destination, ledger, list.clone()).await?;
             if result.worth_repeating {
                 postponed.push(&list)?;
                 result.problems.clear();
@@ -80,7 +85,7 @@ impl Memberships {
         }
         for list in postponed.drain()? {
             let list = list?;
-            let result = send(target, ledger, list.clone()).await?;
+            let result = send(destination, ledger, list.clone()).await?;
             ledger.note(Group, &list.group_id, None, result);
         }
         Ok(())
@@ -107,20 +112,24 @@ impl Memberships {
     }
 }
 
-async fn send(target: &Target, ledger: &Ledger, mut list: pb::ImportMembersRequest) -> Result<pb::ImportResult> {
+async fn send(
+    destination: &Destination,
+    ledger: &Ledger,
+    mut list: pb::ImportMembersRequest,
+) -> Result<pb::ImportResult> {
     if ledger.outcome(Group, &list.group_id) == ImportOutcome::Refused {
         return Ok(pb::ImportResult::default());
     }
     let count = |list: &pb::ImportMembersRequest| list.member_ids.len() + list.member_group_ids.len();
     let listed = count(&list);
-    if target.options.dry_run {
+    if destination.options.dry_run {
         // The core has not got those that the run would create.
         let is_created = |kind, id: &str| ledger.outcome(kind, id) == ImportOutcome::Created;
         let is_group = |id: &str| ledger.outcome(User, id) == ImportOutcome::Unspecified && is_created(Group, id);
         list.member_ids.retain(|id| !is_created(User, id) && !is_group(id));
         list.member_group_ids.retain(|id| !is_created(Group, id));
     }
-    let mut result = target.send_members(&list).await?;
+    let mut result = destination.send_members(&list).await?;
     if count(&list) < listed {
         result.set_outcome(ImportOutcome::Updated);
     }

@@ -13,11 +13,15 @@ use scim_proto::{
 use tokio_util::task::AbortOnDropHandle;
 
 use self::{
-    batch::{Batch, Sent, Target},
+    batch::{Batch, Destination, Sent},
     ledger::Ledger,
     members::Memberships,
 };
-use super::{Entry, Problem, Report, spool::Spool};
+use super::{
+    entry::Entry,
+    report::{ImportProblem, Report},
+    spool::Spool,
+};
 use crate::core::Client;
 
 /// Input that starts with this many entries of which none can be read is in some other format.
@@ -26,7 +30,7 @@ const HOPELESS: usize = 100;
 const MAX_ROUNDS: usize = 10;
 
 pub struct Importer {
-    target: Target,
+    destination: Destination,
     batch: Batch,
     /// The core works on one batch while the next is read.
     under_way: Option<AbortOnDropHandle<Result<Vec<Sent>>>>,
@@ -41,10 +45,10 @@ pub struct Importer {
 impl Importer {
     /// It fails at once if the endpoint is not there, or the caller may not import.
     pub async fn start(core: Client, endpoint_id: String, options: pb::ImportOptions) -> Result<Self> {
-        let target = Target { core, endpoint_id, options };
-        target.send(&[]).await?;
+        let destination = Destination { core, endpoint_id, options };
+        destination.send(&[]).await?;
         Ok(Self {
-            target,
+            destination,
             batch: Batch::default(),
             under_way: None,
             ledger: Ledger::default(),
@@ -55,7 +59,7 @@ impl Importer {
         })
     }
 
-    pub async fn add(&mut self, read: std::result::Result<Entry, Problem>) -> Result<()> {
+    pub async fn add(&mut self, read: std::result::Result<Entry, ImportProblem>) -> Result<()> {
         self.has_read_json |= read.is_ok();
         match read {
             Ok(entry) if entry.is_list() => {}
@@ -80,7 +84,7 @@ impl Importer {
             self.flush().await?;
             self.is_last_round |= self.postponed.count == waiting;
         }
-        self.memberships.import(&self.target, &mut self.ledger, progress).await?;
+        self.memberships.import(&self.destination, &mut self.ledger, progress).await?;
         Ok(self.ledger.report())
     }
 
@@ -107,7 +111,7 @@ impl Importer {
         let kind = match kind {
             Ok(kind) => kind,
             Err(detail) => {
-                self.ledger.problems.push(Problem::new(&id, detail).on_line(entry.line));
+                self.ledger.problems.push(ImportProblem::new(&id, detail).on_line(entry.line));
                 return Ok(());
             }
         };
@@ -134,7 +138,7 @@ impl Importer {
 
     async fn send_batch(&mut self) -> Result<()> {
         self.await_batch().await?;
-        let sending = std::mem::take(&mut self.batch).send(self.target.clone());
+        let sending = std::mem::take(&mut self.batch).send(self.destination.clone());
         self.under_way = Some(AbortOnDropHandle::new(tokio::spawn(sending)));
         Ok(())
     }

@@ -10,8 +10,12 @@ use scim_proto::{error::Reason, v1 as pb};
 use serde_json::json;
 
 use self::{draft::Action, view::Editor};
-use super::{document::Page, lookup::without_members, session::Visit, widgets};
-use crate::problem::{Problem, Result};
+use super::{
+    document::Page,
+    session::{Visit, without_members},
+    widgets,
+};
+use crate::http_error::{HttpError, Result};
 
 /// How many groups a search offers.
 const MATCHES: i32 = 8;
@@ -34,12 +38,12 @@ pub async fn edit(visit: Visit) -> Page {
     };
     match outcome {
         Ok(page) => page,
-        Err(mut problem) if problem.error.reason == Reason::VersionMismatch => {
-            problem.error.detail =
+        Err(mut error) if error.cause.reason == Reason::VersionMismatch => {
+            error.cause.detail =
                 "Someone else changed the roles meanwhile, so yours were not saved. Theirs are shown below.".into();
-            editor(&visit, stored(&visit).await?, Some(problem)).await
+            editor(&visit, stored(&visit).await?, Some(error)).await
         }
-        Err(problem) => editor(&visit, draft, Some(problem)).await,
+        Err(error) => editor(&visit, draft, Some(error)).await,
     }
 }
 
@@ -60,7 +64,7 @@ async fn save(visit: &Visit, draft: &pb::RoleMapping) -> Result<Page> {
     Ok(visit.redirect("/roles?saved"))
 }
 
-async fn editor(visit: &Visit, draft: pb::RoleMapping, problem: Option<Problem>) -> Page {
+async fn editor(visit: &Visit, draft: pb::RoleMapping, error: Option<HttpError>) -> Page {
     let ids = Vec::from_iter(draft.roles.iter().flat_map(|role| &role.groups));
     let mut groups = HashMap::new();
     for ids in ids.chunks(IDS_AT_ONCE) {
@@ -74,7 +78,7 @@ async fn editor(visit: &Visit, draft: pb::RoleMapping, problem: Option<Problem>)
         search = Some(view::Search { index, text, found });
     }
     let editor = Editor { visit, draft, groups, search };
-    visit.tab("Roles", html! { (widgets::problem(problem.as_ref())) (editor.form()) })
+    visit.tab("Roles", html! { (widgets::error(error.as_ref())) (editor.form()) })
 }
 
 async fn find_groups(visit: &Visit, filter: String, count: i32) -> Result<pb::ListGroupsResponse> {

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use scim_proto::v1 as pb;
 
 use super::draft;
-use crate::console::{
+use crate::pages::{
     document::Area,
     session::Visit,
     widgets::{self, card, cell, counted, number},

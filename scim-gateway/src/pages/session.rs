@@ -15,12 +15,12 @@ use ring::hmac;
 use scim_proto::{error::Error, v1 as pb};
 use subtle::ConstantTimeEq;
 
-use super::document::{Area, Failure, Page};
+use super::document::{Area, ErrorPage, Page};
 use crate::{
-    core::{Client, Standing},
+    core::{Client, Privilege},
     exchange::Exchange,
+    http_error::HttpError,
     params::Params,
-    problem::Problem,
     state::Shared,
 };
 
@@ -46,9 +46,9 @@ pub struct Visit {
 }
 
 impl FromRequest<Shared> for Session {
-    type Rejection = Failure;
+    type Rejection = ErrorPage;
 
-    async fn from_request(request: Request, gateway: &Shared) -> Result<Self, Failure> {
+    async fn from_request(request: Request, gateway: &Shared) -> Result<Self, ErrorPage> {
         let session = Self::open(Exchange::from_request(request, gateway).await?).await?;
         if !session.exchange.head.method.is_safe() {
             session.require_managing()?;
@@ -58,9 +58,9 @@ impl FromRequest<Shared> for Session {
 }
 
 impl FromRequest<Shared> for Visit {
-    type Rejection = Failure;
+    type Rejection = ErrorPage;
 
-    async fn from_request(mut request: Request, gateway: &Shared) -> Result<Self, Failure> {
+    async fn from_request(mut request: Request, gateway: &Shared) -> Result<Self, ErrorPage> {
         let mut ids: HashMap<String, String> = request.extract_parts().await.map(|Path(ids)| ids).unwrap_or_default();
         let session = Session::from_request(request, gateway).await?;
         let endpoint = match session.area {
@@ -81,12 +81,12 @@ impl Deref for Visit {
 
 impl Session {
     /// Also for a POST by a client that may only read.
-    pub async fn open(mut exchange: Exchange) -> Result<Self, Failure> {
+    pub async fn open(mut exchange: Exchange) -> Result<Self, ErrorPage> {
         let area = exchange.head.extensions.get().copied().unwrap_or(Area::Console);
         let token = cookie(&exchange, area.cookie()).to_owned();
         let core = exchange.core.with_token(&token);
         let may_manage = match area {
-            Area::Console => require_operator(&core).await? == Standing::Manages,
+            Area::Console => require_operator(&core).await? == Privilege::Manages,
             Area::Setup => describe_setup(&core).await.map(|_| true)?,
         };
         let csrf = csrf_token(&token);
@@ -119,7 +119,7 @@ impl Session {
         html! { fieldset.editable disabled[!self.may_manage] { (content) } }
     }
 
-    pub async fn endpoint(&self, endpoint_id: String) -> Result<pb::Endpoint, Problem> {
+    pub async fn endpoint(&self, endpoint_id: String) -> Result<pb::Endpoint, HttpError> {
         Ok(self.core.endpoints().get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?.into_inner())
     }
 
@@ -155,17 +155,17 @@ impl Visit {
     }
 }
 
-pub async fn describe_setup(core: &Client) -> Result<pb::Setup, Problem> {
+pub async fn describe_setup(core: &Client) -> Result<pb::Setup, HttpError> {
     Ok(core.setup().describe_setup(pb::DescribeSetupRequest {}).await?.into_inner())
 }
 
-pub async fn require_operator(core: &Client) -> Result<Standing, Problem> {
-    match core.standing().await? {
-        Standing::None => {
+pub async fn require_operator(core: &Client) -> Result<Privilege, HttpError> {
+    match core.privilege().await? {
+        Privilege::None => {
             let detail = "The console is for the operator, and for operator clients with scim.read or scim.manage.";
             Err(Error::unauthenticated(detail).into())
         }
-        standing => Ok(standing),
+        privilege => Ok(privilege),
     }
 }
 
@@ -178,13 +178,13 @@ pub fn is_from_here(exchange: &Exchange) -> bool {
     ["", "same-origin"].contains(&exchange.header("sec-fetch-site"))
 }
 
-pub fn checked_form(exchange: &Exchange, cookie: &str) -> Result<Params, Problem> {
+pub fn checked_form(exchange: &Exchange, cookie: &str) -> Result<Params, HttpError> {
     let form = Params::parse(exchange.body());
     let has_token = bool::from(form.text("csrf").as_bytes().ct_eq(csrf_token(cookie).as_bytes()));
     if is_from_here(exchange) && !cookie.is_empty() && has_token {
         return Ok(form);
     }
-    Err(Problem::new(
+    Err(HttpError::new(
         StatusCode::FORBIDDEN,
         "The form is out of date, or came from another site. Reload it and try again.",
     ))
@@ -204,4 +204,9 @@ pub fn set_cookie(exchange: &Exchange, area: Area, name: &str, value: &str, seco
         header::SET_COOKIE,
         format!("{name}={value}; Path={path}; Max-Age={seconds}; HttpOnly; SameSite={same_site}{secure}"),
     )]
+}
+
+/// A view of groups for a page that does not list their members.
+pub fn without_members() -> Option<pb::View> {
+    Some(pb::View { excluded_attributes: vec!["members".into()], ..Default::default() })
 }

@@ -6,19 +6,16 @@ use scim_proto::{
     v1::{self as pb, CredentialType},
 };
 
-use super::forms;
+use super::forms::{self, ACCESS};
 use crate::{
-    console::{
+    openapi::TOKEN_PATH,
+    pages::{
         document::Area,
         providers::Method,
         session::Visit,
         widgets::{self, cell, copyable, when},
     },
-    oauth::TOKEN_PATH,
 };
-
-pub const ACCESS: [(&str, &str); 3] =
-    [("scim.read scim.write", "Read and write"), ("scim.read", "Read only"), ("scim.write", "Write only")];
 
 fn name(credential: &pb::Credential) -> &str {
     credential.label.as_deref().unwrap_or("Unnamed")

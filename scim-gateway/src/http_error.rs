@@ -1,27 +1,31 @@
 //! Errors as HTTP shows them (RFC 7644 section 3.12). The core's reason decides, never its message.
 
+use aide::{OperationOutput, generate::GenContext, openapi::Operation};
 use axum::response::{IntoResponse, Response};
 use http::{HeaderValue, StatusCode, header};
+use schemars::JsonSchema;
 use scim_proto::error::{Challenge, Error, Reason};
+use serde::Serialize;
 use serde_json::{Value, json};
+use serde_with::skip_serializing_none;
 
-use crate::media;
+use crate::{media, openapi};
 
-pub type Result<T, E = Problem> = std::result::Result<T, E>;
+pub type Result<T, E = HttpError> = std::result::Result<T, E>;
 
 /// A response made from one carries it in its extensions, for the request log.
 #[derive(Debug, Clone)]
-pub struct Problem {
+pub struct HttpError {
     pub status: StatusCode,
-    pub error: Error,
+    pub cause: Error,
     /// For a 405, the methods that would work.
     allow: Option<&'static str>,
 }
 
-impl Problem {
+impl HttpError {
     /// For what only HTTP can get wrong.
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self { status, error: Error::new(Reason::Unspecified, detail), allow: None }
+        Self { status, cause: Error::new(Reason::Unspecified, detail), allow: None }
     }
 
     pub fn no_route() -> Self {
@@ -37,7 +41,7 @@ impl Problem {
 
     /// The value of `WWW-Authenticate`. A request with no token gets no error code (RFC 6750 section 3.1).
     fn challenge(&self) -> Option<HeaderValue> {
-        let parameters = match &self.error.challenge {
+        let parameters = match &self.cause.challenge {
             Some(Challenge::InvalidToken) => r#", error="invalid_token""#.to_owned(),
             Some(Challenge::InsufficientScope(scope)) => format!(r#", error="insufficient_scope", scope="{scope}""#),
             None if self.status == StatusCode::UNAUTHORIZED => String::new(),
@@ -47,13 +51,33 @@ impl Problem {
     }
 
     pub fn to_json(&self) -> Value {
-        let mut body =
-            json!({ "schemas": ["urn:ietf:params:scim:api:messages:2.0:Error"], "status": self.status.as_str() });
-        if let Some(scim_type) = scim_type(self.error.reason) {
-            body["scimType"] = scim_type.into();
-        }
-        body["detail"] = self.error.detail.as_str().into();
-        body
+        json!(ErrorBody {
+            schemas: ["urn:ietf:params:scim:api:messages:2.0:Error"],
+            status: self.status.as_str(),
+            scim_type: scim_type(self.cause.reason),
+            detail: &self.cause.detail,
+        })
+    }
+}
+
+#[skip_serializing_none]
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(rename = "Error")]
+struct ErrorBody<'a> {
+    #[schemars(with = "Vec<String>")]
+    schemas: [&'a str; 1],
+    status: &'a str,
+    scim_type: Option<&'a str>,
+    /// It names the cause.
+    detail: &'a str,
+}
+
+impl OperationOutput for HttpError {
+    type Inner = ();
+
+    fn inferred_responses(context: &mut GenContext, _: &mut Operation) -> Vec<(Option<u16>, aide::openapi::Response)> {
+        vec![(None, openapi::json_response::<ErrorBody>(context, "A refusal."))]
     }
 }
 
@@ -101,33 +125,33 @@ fn scim_type(reason: Reason) -> Option<&'static str> {
     }
 }
 
-impl From<Error> for Problem {
+impl From<Error> for HttpError {
     fn from(error: Error) -> Self {
-        Self { status: status(error.reason), error, allow: None }
+        Self { status: status(error.reason), cause: error, allow: None }
     }
 }
 
-impl From<tonic::Status> for Problem {
+impl From<tonic::Status> for HttpError {
     fn from(status: tonic::Status) -> Self {
         Error::from(status).into()
     }
 }
 
 /// Writing JSON of our own making cannot fail; reading a caller's is handled in `media`.
-impl From<serde_json::Error> for Problem {
+impl From<serde_json::Error> for HttpError {
     fn from(_: serde_json::Error) -> Self {
         Error::internal().into()
     }
 }
 
-impl IntoResponse for Problem {
+impl IntoResponse for HttpError {
     fn into_response(self) -> Response {
         let mut response = media::scim_response(self.status, self.to_json().to_string());
         let headers = response.headers_mut();
         if let Some(challenge) = self.challenge() {
             headers.insert(header::WWW_AUTHENTICATE, challenge);
         }
-        if let Some(seconds) = self.error.retry_after {
+        if let Some(seconds) = self.cause.retry_after {
             headers.insert(header::RETRY_AFTER, seconds.into());
         }
         if let Some(methods) = self.allow {

@@ -6,7 +6,7 @@ use scim_proto::{
     time::{self, Timestamp},
 };
 
-use crate::{params::Params, problem::Problem, reach};
+use crate::{http_error::HttpError, params::Params, reach};
 
 pub fn card(title: &str, about: &str, content: Markup) -> Markup {
     html! {
@@ -47,8 +47,8 @@ pub fn empty(title: &str, hint: &str) -> Markup {
     html! { div.empty { strong { (title) } p.muted { (hint) } } }
 }
 
-pub fn problem(problem: Option<&Problem>) -> Markup {
-    html! { @if let Some(problem) = problem { p.notice.bad role="alert" { (problem.error.detail) } } }
+pub fn error(error: Option<&HttpError>) -> Markup {
+    html! { @if let Some(error) = error { p.notice.bad role="alert" { (error.cause.detail) } } }
 }
 
 pub fn state(active: bool) -> Markup {

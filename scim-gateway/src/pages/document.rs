@@ -8,9 +8,9 @@ use http::StatusCode;
 use maud::{DOCTYPE, Markup, html};
 
 use super::widgets;
-use crate::problem::Problem;
+use crate::http_error::HttpError;
 
-pub type Page = Result<Response, Failure>;
+pub type Page = Result<Response, ErrorPage>;
 
 /// The two sets of pages. Either may be off, so each serves its own styles.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,22 +37,22 @@ impl Area {
     }
 }
 
-/// An error as a page. The set-up pages find its problem in the response's extensions, and make their own.
-pub struct Failure(Problem);
+/// An error as a page. The set-up pages find its error in the response's extensions, and make their own.
+pub struct ErrorPage(HttpError);
 
-impl<E: Into<Problem>> From<E> for Failure {
+impl<E: Into<HttpError>> From<E> for ErrorPage {
     fn from(error: E) -> Self {
         Self(error.into())
     }
 }
 
-impl IntoResponse for Failure {
+impl IntoResponse for ErrorPage {
     fn into_response(self) -> Response {
         let status = self.0.status;
         if status == StatusCode::UNAUTHORIZED {
             return (Extension(self.0), Redirect::to("/console/login")).into_response();
         }
-        let content = html! { (widgets::problem(Some(&self.0))) a.button href="/console" { "Back to the endpoints" } };
+        let content = html! { (widgets::error(Some(&self.0))) a.button href="/console" { "Back to the endpoints" } };
         (status, Extension(self.0), plain(Area::Console, status.canonical_reason().unwrap_or("Error"), content))
             .into_response()
     }

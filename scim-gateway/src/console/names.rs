@@ -8,15 +8,16 @@ use scim_proto::{
     v1::{self as pb, ResourceType},
 };
 
-use super::{session::Visit, widgets::number};
-use crate::problem::{Problem, Result};
+use crate::{
+    http_error::{HttpError, Result},
+    pages::{
+        session::{Visit, without_members},
+        widgets::number,
+    },
+};
 
 /// How many of a list of members are named.
 const NAMED: usize = 5;
-
-pub fn without_members() -> Option<pb::View> {
-    Some(pb::View { excluded_attributes: vec!["members".into()], ..Default::default() })
-}
 
 pub enum Found {
     User(Box<pb::User>),
@@ -32,16 +33,16 @@ pub fn asked_kind(visit: &Visit) -> ResourceType {
 pub async fn find(visit: &Visit, id: &str) -> Result<Found> {
     if asked_kind(visit) != ResourceType::Group {
         let request = pb::GetUserRequest { endpoint_id: visit.id(), id: id.into(), view: None };
-        match visit.core.users().get_user(request).await.map_err(Problem::from) {
-            Err(problem) if problem.error.reason == Reason::NotFound => {}
+        match visit.core.users().get_user(request).await.map_err(HttpError::from) {
+            Err(error) if error.cause.reason == Reason::NotFound => {}
             user => return Ok(Found::User(user?.into_inner().into())),
         }
     }
     let request = pb::GetGroupRequest { endpoint_id: visit.id(), id: id.into(), view: without_members() };
-    match visit.core.groups().get_group(request).await.map_err(Problem::from) {
-        Err(mut problem) if problem.error.reason == Reason::NotFound => {
-            problem.error.detail = "The endpoint has no user or group with this id. It may have been deleted.".into();
-            Err(problem)
+    match visit.core.groups().get_group(request).await.map_err(HttpError::from) {
+        Err(mut error) if error.cause.reason == Reason::NotFound => {
+            error.cause.detail = "The endpoint has no user or group with this id. It may have been deleted.".into();
+            Err(error)
         }
         group => Ok(Found::Group(group?.into_inner().into())),
     }

@@ -7,12 +7,14 @@ use scim_proto::{
 };
 use uuid::Uuid;
 
-use super::view::ACCESS;
-use crate::console::{
+use crate::pages::{
     providers::Method,
     session::Visit,
     widgets::{self, options},
 };
+
+pub const ACCESS: [(&str, &str); 3] =
+    [("scim.read scim.write", "Read and write"), ("scim.read", "Read only"), ("scim.write", "Write only")];
 
 /// The form names the credential that it makes, so that a reload of the answer makes no second one.
 pub fn once(visit: &Visit) -> Markup {
