@@ -1,6 +1,6 @@
 //! Why a use case failed: a refusal for the caller, or a database error, which callers never see.
 
-use std::io::ErrorKind;
+use std::{io::ErrorKind, sync::Arc};
 
 use scim_proto::error::Error;
 use sea_orm::{
@@ -36,10 +36,17 @@ pub type Result<T, E = Failure> = std::result::Result<T, E>;
 #[derive(Debug)]
 pub enum Failure {
     Refused(Error),
+    /// The database is away, and the statement left nothing behind that forbids sending it again.
+    SafeToRepeat(Arc<sqlx::Error>),
     Database(DbErr),
 }
 
 impl Failure {
+    /// A statement that failed, and may have been applied.
+    pub fn of_statement(error: sqlx::Error) -> Self {
+        Self::Database(DbErr::Query(RuntimeErr::SqlxError(error.into())))
+    }
+
     /// Whether the transaction lost a deadlock or a serialisation check, and may simply run again.
     pub fn is_conflict(&self) -> bool {
         self.driver_error().is_some_and(|error| has_postgres_code(error, &[DEADLOCK, SERIALIZATION_FAILURE]))
@@ -47,7 +54,7 @@ impl Failure {
 
     /// Whether a write certainly left nothing behind.
     pub fn was_not_applied(&self) -> bool {
-        self.is_conflict() || matches!(self, Self::Refused(_) | Self::Database(DbErr::Conn(_)))
+        self.is_conflict() || matches!(self, Self::Refused(_) | Self::SafeToRepeat(_))
     }
 
     pub fn is_duplicate_table(&self) -> bool {
@@ -64,8 +71,18 @@ impl Failure {
     }
 
     fn driver_error(&self) -> Option<&sqlx::Error> {
-        let Self::Database(DbErr::Conn(error) | DbErr::Exec(error) | DbErr::Query(error)) = self else { return None };
-        if let RuntimeErr::SqlxError(error) = error { Some(error) } else { None }
+        match self {
+            Self::SafeToRepeat(error)
+            | Self::Database(DbErr::Exec(RuntimeErr::SqlxError(error)) | DbErr::Query(RuntimeErr::SqlxError(error))) => {
+                Some(error)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether a connection was not used because its server only reads.
+    pub fn is_read_only_server(&self) -> bool {
+        matches!(self.driver_error(), Some(sqlx::Error::Io(error)) if error.kind() == ErrorKind::ReadOnlyFilesystem)
     }
 
     /// The error, if it is the database's own answer.
@@ -75,7 +92,7 @@ impl Failure {
 
     /// Whether the database is away or too busy, so that the same request may succeed later.
     pub fn is_outage(&self) -> bool {
-        if matches!(self, Self::Database(DbErr::ConnectionAcquire(_) | DbErr::Conn(_))) {
+        if matches!(self, Self::SafeToRepeat(_) | Self::Database(DbErr::ConnectionAcquire(_))) {
             return true;
         }
         self.driver_error().is_some_and(|error| {
@@ -111,12 +128,6 @@ pub fn is_read_only_refusal(error: &sqlx::Error) -> bool {
     has_postgres_code(error, &[READ_ONLY])
 }
 
-/// Whether a connection was not used because its server only reads.
-pub fn is_read_only_server(error: &DbErr) -> bool {
-    let DbErr::Conn(RuntimeErr::SqlxError(error)) = error else { return false };
-    matches!(&**error, sqlx::Error::Io(error) if error.kind() == ErrorKind::ReadOnlyFilesystem)
-}
-
 /// Whether another process holds the SQLite file.
 pub fn is_busy_file(error: &sqlx::Error) -> bool {
     sqlite_code(error) == Some(SQLITE_FILE_BUSY)
@@ -141,6 +152,7 @@ impl std::fmt::Display for Failure {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Refused(error) => error.fmt(f),
+            Self::SafeToRepeat(error) => write!(f, "Connection Error: {error}"),
             Self::Database(error) => error.fmt(f),
         }
     }
@@ -154,9 +166,23 @@ impl From<Error> for Failure {
     }
 }
 
+/// SeaORM's traits carry only its own error, in which a failure to connect stands for [`Failure::SafeToRepeat`].
 impl From<DbErr> for Failure {
     fn from(error: DbErr) -> Self {
-        Self::Database(error)
+        match error {
+            DbErr::Conn(RuntimeErr::SqlxError(error)) => Self::SafeToRepeat(error),
+            other => Self::Database(other),
+        }
+    }
+}
+
+impl From<Failure> for DbErr {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::SafeToRepeat(error) => Self::Conn(RuntimeErr::SqlxError(error)),
+            Failure::Database(error) => error,
+            Failure::Refused(error) => Self::Custom(error.detail),
+        }
     }
 }
 

@@ -13,7 +13,6 @@ use std::{process::ExitCode, sync::Arc};
 
 use anyhow::Result;
 use clap::Parser;
-pub use grpc::Api;
 use scim_runtime::{
     ProcessSettings,
     lifecycle::Lifecycle,
@@ -21,10 +20,17 @@ use scim_runtime::{
     ops::{self, Readiness},
     tls,
 };
-pub use service::auth::secrets::random_secret;
-use service::{Service, auth::keys::Keys};
-pub use settings::{CoreOptions, CoreSettings};
-pub use store::{Migrated, PLANNER_SETTINGS, Sharding};
+
+use self::service::{
+    Service,
+    shared::{Base, signer::Signer},
+};
+pub use self::{
+    grpc::Api,
+    service::shared::secrets::random_secret,
+    settings::{CoreOptions, CoreSettings},
+    store::{Migrated, PLANNER_SETTINGS, Sharding},
+};
 
 /// The directory behind scimd: typed gRPC over Postgres or SQLite.
 #[derive(Parser)]
@@ -81,13 +87,13 @@ impl Core {
         process: &ProcessSettings,
         lifecycle: Lifecycle,
     ) -> Result<Self> {
-        let keys = Keys::new(&settings, process)?;
+        let signer = Signer::new(&settings, process)?;
         let database = settings.connect().await?;
         for migration in database.migrate(Sharding::AsItIs).await?.applied {
             tracing::info!(migration, "migrated the database");
         }
-        let service = Arc::new(Service::new(database, keys, settings, options, process, lifecycle));
-        service.open_feed().await?;
+        let service = Arc::new(Service::new(Base::new(database, signer, settings, process, lifecycle), options));
+        service.feed.open_feed().await?;
         Ok(Self { api: grpc::api(&service, process)?, service })
     }
 
@@ -98,11 +104,11 @@ impl Core {
 
     pub fn readiness(&self) -> Readiness {
         let service = self.service.clone();
-        Arc::new(move || service.is_ready())
+        Arc::new(move || service.base.availability.is_ready())
     }
 
     pub async fn listen(&self, process: &ProcessSettings) -> Result<Listener> {
-        let settings = &self.service.settings;
+        let settings = &self.service.base.settings;
         let files = settings.grpc_tls_cert.clone().zip(settings.grpc_tls_key.clone());
         let client_ca = settings.grpc_tls_client_ca.clone();
         let tls = files.map(|(certificate, key)| tls::ServerFiles { certificate, key, client_ca });
@@ -116,7 +122,7 @@ impl Core {
         self.service.start_background_work();
         let api =
             tower::ServiceExt::map_request(self.api(), |request: http::Request<_>| request.map(tonic::body::Body::new));
-        listener.serve(api, self.service.lifecycle.clone()).await;
+        listener.serve(api, self.service.base.lifecycle.clone()).await;
     }
 
     pub async fn close(self) {

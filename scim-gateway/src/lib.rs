@@ -1,11 +1,12 @@
-//! The HTTP face of scimd: SCIM, OAuth, the admin API and the console. It has no database and no
-//! business rule; each request becomes gRPC calls under the caller's own token.
+//! The HTTP face of scimd: SCIM, OAuth, the admin API and the console. It has no database: each request
+//! becomes gRPC calls under the caller's own token. The only rules about a directory here are the importer's.
 
 mod admin;
 mod console;
 mod core;
 mod exchange;
 mod http_error;
+mod local;
 pub mod media;
 mod middleware;
 mod oauth;
@@ -40,6 +41,7 @@ use tower::ServiceExt;
 pub use self::{
     admin::{json::AdminJson, setup_links::created_link},
     core::{Client, Transport},
+    local::LocalApi,
     scim::patch::operations as patch_operations,
     settings::GatewaySettings,
 };

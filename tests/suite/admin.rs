@@ -113,6 +113,8 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     Reply::of(tenant.request("PUT", "/Users/1").body("{")).await.is(400);
     tenant.delete(&format!("/Users/{}", users[0])).await.is(204);
     tenant.admin.get("/health").await.is(200);
+    eventually("the members are indexed", async || (server.store.count("member_events").await > 2100).then_some(()))
+        .await;
     let mut tables = server.store.tables().await;
     tables.retain(|table| {
         !["seaql_migrations", "sequencer", "instance", "epochs", "operator_clients", "revoked_tokens", "fence"]
@@ -144,10 +146,10 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     tokio::join!(writers, async { tenant.admin.delete("").await.is(204) });
     tenant.admin.get("").await.is(404);
     eventually("the purge ends", async || (server.store.count("endpoints").await == 0).then_some(())).await;
-    tokio::time::sleep(std::time::Duration::from_millis(300)).await;
     for table in &tables {
         let of_the_deletion = i64::from(["events", "deleted_endpoints"].contains(&table.as_str()));
-        assert_eq!(server.store.count(table).await, of_the_deletion, "{table}");
+        let is_purged = async || (server.store.count(table).await == of_the_deletion).then_some(());
+        eventually(&format!("{table} is purged"), is_purged).await;
     }
 
     // Its endpoint.deleted goes with the retention of events.

@@ -3,9 +3,11 @@
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use scim_proto::time;
-use scim_tests::server::{JWT_SECRET, LOG_TOKEN, OPERATOR_ID, OPERATOR_SECRET, sign_in};
-
-use scim_tests::{process::Process, server::settings};
+use scim_tests::{
+    before_expiry,
+    process::Process,
+    server::{JWT_SECRET, LOG_TOKEN, OPERATOR_ID, OPERATOR_SECRET, settings, sign_in},
+};
 
 use crate::prelude::*;
 
@@ -177,8 +179,11 @@ async fn credentials_rotate_expire_and_are_stored_as_hashes() {
     sign_in(&server.root, &id, &secret).await.is(401);
     tenant.get("/Users").await.is(200);
 
-    let soon = time::format(time::timestamp(time::now() + 2 * time::SECOND));
-    let brief = tenant.with_token(&text(&create(json!({ "expiresAt": soon })).await.is(201)["token"]));
+    let brief = before_expiry(async |soon| {
+        let brief = tenant.with_token(create(json!({ "expiresAt": soon })).await.body["token"].as_str()?);
+        (brief.get("/Users").await.status == 200).then_some(brief)
+    })
+    .await;
     eventually("the token expires", async || (brief.get("/Users").await.status == 401).then_some(())).await;
     create(json!({ "expiresAt": "2001-01-01T00:00:00Z" })).await.refused(400, "invalidValue", "expiresAt");
     create(json!({ "expires": "2101-01-01T00:00:00Z" })).await.refused(400, "invalidValue", "expires");

@@ -1,8 +1,7 @@
 //! Operator clients, and that one with `scim.read` alone can change nothing.
 
 use prost::Message;
-use scim_proto::time;
-use scim_tests::server::sign_in;
+use scim_tests::{before_expiry, server::sign_in};
 
 use crate::{console, grpc, prelude::*};
 
@@ -49,13 +48,16 @@ async fn a_client_needs_a_label_and_scopes_and_may_expire() {
     ] {
         server.admin.post("/clients", body).await.refused(400, "invalidValue", cause);
     }
-    let soon = time::format(time::timestamp(time::now() + 2 * time::SECOND));
-    let client = server
-        .admin
-        .post("/clients", json!({ "label": "a", "scopes": "scim.manage", "expiresAt": soon }))
-        .await
-        .is(201);
-    let (id, secret) = (text(&client["clientId"]), text(&client["clientSecret"]));
+    let (id, secret) = before_expiry(async |soon| {
+        let client = server
+            .admin
+            .post("/clients", json!({ "label": "a", "scopes": "scim.manage", "expiresAt": soon }))
+            .await
+            .body;
+        let (id, secret) = (client["clientId"].as_str()?.to_owned(), text(&client["clientSecret"]));
+        (sign_in(&server.root, &id, &secret).await.status == 200).then_some((id, secret))
+    })
+    .await;
     eventually("it expires", async || (sign_in(&server.root, &id, &secret).await.status == 401).then_some(())).await;
 }
 

@@ -3,13 +3,16 @@
 use std::{
     collections::{HashMap, HashSet},
     sync::{Arc, Mutex, atomic::Ordering::SeqCst},
-    time::Duration,
 };
 
 use rand::{Rng, SeedableRng, rngs::StdRng};
+use rustix::process::Signal;
 use scim_proto::time;
-use scim_tests::receiver::{Receiver, answer};
-use tokio::{sync::Semaphore, time::sleep};
+use scim_tests::{
+    process::Process,
+    receiver::{Receiver, answer},
+};
+use tokio::sync::Semaphore;
 
 use crate::{
     mirror::{Mirror, RandomWrites},
@@ -17,10 +20,19 @@ use crate::{
     webhooks::{LOCAL, names, status_when},
 };
 
-/// Long enough for any replica to start a delivery that it should not.
-const A_WHILE: Duration = Duration::from_millis(600);
+const LOGGING: [(&str, &str); 3] = [LOCAL[0], LOCAL[1], ("RUST_LOG", "info,sql=debug")];
 /// In place of waiting for half a minute.
 pub const END_LEASES: &str = "UPDATE webhook_queues SET leased_until = 0";
+
+/// Waits until each replica has had the chance to start a delivery that it should not. Its first look for queues that
+/// are due may have begun earlier, the second finds them, and by the third it has acted.
+async fn until_looked(replicas: &[Process]) {
+    let looks =
+        |replica: &Process| replica.stderr().matches("SELECT endpoint_id, webhook_id FROM webhook_queues").count();
+    for (replica, before) in Vec::from_iter(replicas.iter().map(|replica| (replica, looks(replica)))) {
+        eventually("it has looked for due queues", async || (looks(replica) >= before + 3).then_some(())).await;
+    }
+}
 
 /// It answers one request for each permit.
 async fn slow_receiver() -> (Receiver, Arc<Semaphore>) {
@@ -39,7 +51,7 @@ async fn slow_receiver() -> (Receiver, Arc<Semaphore>) {
 #[tokio::test]
 async fn edits_and_pauses_during_a_slow_delivery_start_no_second_one() {
     let store = Store::new().await;
-    let fleet = Fleet::start(&store.url, 2, 1, &LOCAL).await;
+    let fleet = Fleet::start(&store.url, 2, 1, &LOGGING).await;
     let (tenant, (receiver, permits)) = (fleet.fronts[0].tenant().await, slow_receiver().await);
     let webhook = receiver.register(&tenant).await;
     tenant.plain_users(3).await;
@@ -51,19 +63,19 @@ async fn edits_and_pauses_during_a_slow_delivery_start_no_second_one() {
         json!({ "url": receiver.url }),
     ] {
         webhook.send("PATCH", "", change).await.is(200);
-        sleep(A_WHILE).await;
+        until_looked(&fleet.cores).await;
     }
     webhook.post("/rotate", Value::Null).await.is(200);
     webhook.send("PATCH", "", json!({ "active": false })).await.is(200);
     permits.add_permits(1);
     status_when(&webhook, |it| it["pending"] == 2).await;
-    sleep(A_WHILE).await;
+    until_looked(&fleet.cores).await;
     assert_eq!(receiver.requests(1).await.len(), 1);
 
     webhook.send("PATCH", "", json!({ "active": true })).await.is(200);
     receiver.requests(2).await;
     webhook.post("/replay", json!({})).await.is(200);
-    sleep(A_WHILE).await;
+    until_looked(&fleet.cores).await;
     permits.add_permits(100);
     assert_eq!(names(&receiver.take(5).await), ["u0", "u1", "u0", "u1", "u2"]);
     assert!(!receiver.overlapped.load(SeqCst));
@@ -77,9 +89,9 @@ async fn a_killed_replicas_delivery_is_taken_over_only_when_the_receivers_time_i
     let before_sending = time::now();
     tenant.plain_users(2).await;
     receiver.requests(1).await;
-    let _second = Fleet::start(&first.store.url, 1, 0, &LOCAL).await;
+    let second = Fleet::start(&first.store.url, 1, 0, &LOGGING).await;
     first.process.kill();
-    sleep(A_WHILE).await;
+    until_looked(&second.cores).await;
     assert_eq!(receiver.requests(1).await.len(), 1);
     let lease_end = first.store.column::<i64>("SELECT leased_until FROM webhook_queues").await[0];
     assert!((before_sending + 30 * time::SECOND..time::now() + 35 * time::SECOND).contains(&lease_end));
@@ -98,11 +110,12 @@ async fn a_replica_that_stops_waits_for_its_answer_and_hands_over_at_once() {
     receiver.register(&tenant).await;
     tenant.plain_users(2).await;
     receiver.requests(1).await;
-    let _second = Fleet::start(&first.store.url, 1, 0, &LOCAL).await;
-    tokio::join!(first.process.terminate(), async {
-        sleep(A_WHILE).await;
-        permits.add_permits(100);
-    });
+    let second = Fleet::start(&first.store.url, 1, 0, &LOGGING).await;
+    first.process.signal(Signal::TERM);
+    eventually("it is stopping", async || first.process.stderr().contains("stopping").then_some(())).await;
+    until_looked(&second.cores).await;
+    permits.add_permits(100);
+    assert!(first.process.ended().await.success());
     assert_eq!(names(&receiver.take(2).await), ["u0", "u1"]);
     assert!(!receiver.overlapped.load(SeqCst));
 }

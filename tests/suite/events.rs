@@ -1,6 +1,6 @@
 //! The event feed.
 
-use std::{collections::HashSet, sync::atomic::Ordering::SeqCst, time::Duration};
+use std::{collections::HashSet, sync::atomic::Ordering::SeqCst};
 
 use scim_tests::server::grpc;
 
@@ -137,13 +137,18 @@ async fn a_watcher_that_does_not_read_is_not_read_for() {
     let fetched = || fetched_by_all() - by_the_tracker;
     let mut stream =
         server.grpc(&tenant.token).events().watch_events(pb::WatchEventsRequest::default()).await.unwrap().into_inner();
-    tokio::time::sleep(Duration::from_secs(2)).await;
-    assert!(fetched() < 75, "{} of 150 events were fetched", fetched());
+    // While the first watcher reads nothing, a second reads everything.
+    let mut eager = server.grpc(&tenant.token).events().watch_events(pb::WatchEventsRequest::default()).await.unwrap();
+    for _ in &ids {
+        next(eager.get_mut()).await.unwrap();
+    }
+    let for_the_first = eventually("both have fetched", async || fetched().checked_sub(150).filter(|it| *it > 0)).await;
+    assert!(for_the_first < 75, "{for_the_first} of 150 events were fetched");
     for id in ids {
         assert_eq!(next(&mut stream).await.unwrap().event.unwrap().resource_id, id);
     }
     // This shows that the count above was of the right statements.
-    eventually("every event is counted as fetched", async || (fetched() == 150).then_some(())).await;
+    eventually("every event is counted as fetched", async || (fetched() == 300).then_some(())).await;
 }
 
 #[tokio::test]

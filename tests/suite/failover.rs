@@ -11,10 +11,11 @@ use scim_tests::{
     receiver::Receiver,
     relay::{Fate, Relay},
 };
-use tokio::time::{sleep, timeout};
+use sea_orm::sqlx;
+use tokio::time::timeout;
 
 use crate::{
-    load::{Load, WRITERS, until_status},
+    load::{Load, WRITERS, outlast_caches, until_status},
     prelude::*,
 };
 
@@ -120,8 +121,15 @@ async fn an_old_primary_that_comes_back_read_only_before_the_address_moves() {
         control(&site.primary, &["stop", "--mode=fast"]).await;
         site.primary.write("standby.signal", "");
         control(&site.primary, &["start", "--log=log"]).await;
-        // Time to connect to it, and to take it for ready.
-        sleep(Duration::from_secs(2)).await;
+        // A core that took it for ready would stay connected, where one that refuses it keeps trying.
+        let old_primary = sea_orm::Database::connect(site.primary.url()).await.unwrap();
+        let sessions = async || {
+            let count =
+                sqlx::query_scalar::<_, i64>("SELECT sessions FROM pg_stat_database WHERE datname = 'postgres'");
+            count.fetch_one(old_primary.get_postgres_connection_pool()).await.unwrap()
+        };
+        let before = sessions().await;
+        eventually("the cores have tried it", async || (sessions().await >= before + 6).then_some(())).await;
         site.fleet.fronts[0].root.get("/readyz").await.is(503);
         site.fail_over().await;
     })
@@ -151,8 +159,7 @@ async fn a_restart_fails_only_the_writes_that_were_in_flight() {
     load.during(async {
         control(&cluster, &["stop", "--mode=fast"]).await;
         until_status(&fleet.fronts[0].root, "/readyz", 503).await;
-        // Long enough for every cached token and endpoint to have lapsed.
-        sleep(Duration::from_millis(1200)).await;
+        outlast_caches().await;
         in_flight = load.failed.load(SeqCst);
         tokio::join!(load.tenant.user("meanwhile"), control(&cluster, &["start", "--log=log"]));
     })

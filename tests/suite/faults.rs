@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use scim_tests::{postgres::Cluster, process::Process};
 
 use crate::{
-    load::{Load, assert_unavailable, until_status},
+    load::{Load, assert_unavailable, outlast_caches, until_status},
     prelude::*,
 };
 
@@ -29,8 +29,7 @@ async fn killing_a_core_a_gateway_and_postgres_loses_nothing() {
         }
         cluster.crash();
         until_status(&fleet.fronts[0].root, "/readyz", 503).await;
-        // Long enough for every cached token and endpoint to have lapsed.
-        tokio::time::sleep(std::time::Duration::from_millis(1200)).await;
+        outlast_caches().await;
         assert_unavailable(load.routes[0].get("/Users/none").await);
         assert_unavailable(fleet.fronts[0].admin.get("/endpoints/none").await);
         fleet.fronts[0].root.get("/healthz").await.is(200);
@@ -185,7 +184,7 @@ async fn replicas_migrate_once_and_follow_each_others_revocations() {
     assert_eq!([on_each(&revoked).await, on_each(&paused).await], [[Code::Ok; 3]; 2]);
     revoked.admin.delete(&format!("/credentials/{}", revoked.credential)).await.is(204);
     paused.admin.send("PATCH", "", json!({ "active": false })).await.is(200);
-    tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+    outlast_caches().await;
     assert_eq!(
         [on_each(&revoked).await, on_each(&paused).await],
         [[Code::Unauthenticated; 3], [Code::PermissionDenied; 3]]

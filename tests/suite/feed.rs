@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use scim_tests::receiver::Receiver;
+use scim_tests::{before_expiry, receiver::Receiver};
 
 use crate::prelude::*;
 
@@ -47,9 +47,9 @@ async fn events_are_chosen_by_type_time_and_member_in_either_order() {
     let server = Server::start().await;
     let tenant = server.tenant().await;
     let (ann, bob) = (tenant.user("ann").await, tenant.user("bob").await);
-    tokio::time::sleep(Duration::from_millis(5)).await;
+    scim_tests::next_millisecond().await;
     let crew = tenant.group("crew", &[&ann]).await;
-    tokio::time::sleep(Duration::from_millis(5)).await;
+    scim_tests::next_millisecond().await;
     tenant.group("all", &[&bob, &crew]).await;
     tenant.delete(&format!("/Users/{ann}")).await.is(204);
     let all = tenant.events("").await;
@@ -98,7 +98,9 @@ async fn idle_watchers_and_webhooks_make_no_statement_while_another_endpoint_is_
     busy.get("/Users").await.is(200);
     let settled = "endpoint_health WHERE last_request_at IS NOT NULL AND due_at > 9000000000000000000";
     eventually("each one's health is checked", async || (server.store.count(settled).await == 11).then_some(())).await;
-    tokio::time::sleep(Duration::from_secs(1)).await;
+    crate::access_events::settled(&server.store).await;
+    let delivering = format!("webhook_queues WHERE position < newest OR leased_until > {}", scim_proto::time::now());
+    eventually("the deliveries have ended", async || (server.store.count(&delivering).await == 0).then_some(())).await;
     let counts = || {
         ["SELECT position, endpoint_id", r#"FROM \"credentials\""#, "AS leavers_position"]
             .map(|part| server.process.stderr().matches(part).count())
@@ -106,10 +108,12 @@ async fn idle_watchers_and_webhooks_make_no_statement_while_another_endpoint_is_
     let before = counts();
     assert!(before.iter().all(|count| *count >= 10), "{before:?}");
     let start = std::time::Instant::now();
-    for number in 0..25 {
-        busy.user(&number.to_string()).await;
-        tokio::time::sleep(Duration::from_millis(100)).await;
-    }
+    let mut numbers = 0..;
+    eventually("a token has been looked up four times more", async || {
+        busy.user(&format!("u{}", numbers.next()?)).await;
+        (counts()[1] >= before[1] + 4).then_some(())
+    })
+    .await;
     // The busy endpoint's own token is looked up once a second, and each batch of its tracker reads the feed twice.
     let (after, own) = (counts(), start.elapsed().as_secs() as usize + 1);
     let batches = after[2] - before[2];
@@ -124,11 +128,13 @@ async fn an_idle_watcher_ends_when_it_loses_access_on_another_replica() {
         [("pause", Code::PermissionDenied), ("delete", Code::Unauthenticated), ("expire", Code::Unauthenticated)]
     {
         let tenant = managed.fronts[0].tenant().await;
-        let soon = scim_proto::time::timestamp(scim_proto::time::now() + 3 * scim_proto::time::SECOND);
-        let expires_at = (change == "expire").then(|| scim_proto::time::format(soon));
-        let token = text(&tenant.admin.post("/credentials", json!({ "expiresAt": expires_at })).await.is(201)["token"]);
-        let mut events = scim_tests::server::grpc(&watched.core_urls[0], &token).events();
-        let mut stream = events.watch_events(pb::WatchEventsRequest::default()).await.unwrap().into_inner();
+        let mut stream = before_expiry(async |soon| {
+            let expires_at = (change == "expire").then_some(soon);
+            let credential = tenant.admin.post("/credentials", json!({ "expiresAt": expires_at })).await.body;
+            let mut events = scim_tests::server::grpc(&watched.core_urls[0], credential["token"].as_str()?).events();
+            events.watch_events(pb::WatchEventsRequest::default()).await.ok().map(tonic::Response::into_inner)
+        })
+        .await;
         match change {
             "pause" => drop(tenant.admin.send("PATCH", "", json!({ "active": false })).await.is(200)),
             "delete" => drop(tenant.admin.delete("").await.is(204)),

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::SeqCst;
 
 use scim_proto::time;
-use scim_tests::{free_port, receiver::Receiver, server::sign_in};
+use scim_tests::{before_expiry, free_port, receiver::Receiver, server::sign_in};
 
 use crate::{prelude::*, webhooks::LOCAL};
 
@@ -92,14 +92,24 @@ async fn the_state_follows_the_provider_and_outlives_the_log() {
 #[tokio::test]
 async fn a_credential_is_expiring_then_expired_then_still_sent_until_a_new_one_is_used() {
     let server = Server::start().await;
-    let tenant = server.tenant().await;
+    let (tenant, soon) = before_expiry(async |expires_at| {
+        let tenant = server.tenant().await;
+        let soon = tenant.admin.post("/credentials", json!({ "label": "Okta", "expiresAt": expires_at })).await.body;
+        assert_eq!(health(&tenant).await["problems"], json!([]), "another credential lives on");
+        tenant.admin.delete(&format!("/credentials/{}", tenant.credential)).await.is(204);
+        let is_announced =
+            |event: &Value| each(&event["data"]["health"]["problems"], "kind") == ["credential_expiring"];
+        let announced_or_late = async || {
+            let announced = tenant.events_of("endpoint.health_changed", "").await.iter().any(is_announced);
+            (announced || time::now() > time::parse(&expires_at).unwrap()).then_some(announced)
+        };
+        let announced = eventually("it is announced as expiring", announced_or_late).await;
+        announced.then_some((tenant, soon))
+    })
+    .await;
     let create = async |span| {
         tenant.admin.post("/credentials", json!({ "label": "Okta", "expiresAt": after(span) })).await.is(201)
     };
-    let soon = create(12 * time::SECOND).await;
-    assert_eq!(health(&tenant).await["problems"], json!([]), "another credential lives on");
-    tenant.admin.delete(&format!("/credentials/{}", tenant.credential)).await.is(204);
-    until_problems(&tenant, &["credential_expiring"]).await;
     assert_eq!(until_problems(&tenant, &["credential_expired"]).await[0]["since"], soon["expiresAt"]);
 
     tenant.with_token(&text(&soon["token"])).get("/Users").await.is(401);

@@ -242,10 +242,11 @@ async fn a_client_that_stalls_is_dropped() {
 async fn an_idle_connection_outlasts_the_time_out_of_a_stalled_one() {
     let (_server, tenant) = capped(&[("SCIM_CLIENT_TIMEOUT", "2s")]).await;
     let mut socket = TcpStream::connect(tenant.base.split('/').nth(2).unwrap()).await.unwrap();
-    for pause in [3, 0] {
-        socket.write_all(b"GET /healthz HTTP/1.1\r\n\r\n").await.unwrap();
-        tokio::time::sleep(std::time::Duration::from_secs(pause)).await;
-    }
+    socket.write_all(b"GET /healthz HTTP/1.1\r\n\r\n").await.unwrap();
+    // It is idle from its answer until a client that stalls later has been dropped.
+    socket.readable().await.unwrap();
+    stall(&tenant.base, "GET / HT").await;
+    socket.write_all(b"GET /healthz HTTP/1.1\r\nConnection: close\r\n\r\n").await.unwrap();
     let mut answers = String::new();
     socket.read_to_string(&mut answers).await.unwrap();
     assert_eq!(answers.matches("200 OK").count(), 2);
@@ -253,11 +254,14 @@ async fn an_idle_connection_outlasts_the_time_out_of_a_stalled_one() {
 
 #[tokio::test]
 async fn a_search_that_runs_too_long_is_stopped_in_the_database() {
-    let (_server, tenant) = capped(&[("SCIM_STATEMENT_TIMEOUT", "1s")]).await;
+    let (server, tenant) = capped(&[]).await;
     for number in 0..12 {
         let tags = Vec::from_iter((0..50_000).map(|tag| tag.to_string()));
         tenant.post("/Users?attributes=id", json!({ "userName": number.to_string(), "tags": tags })).await.is(201);
     }
+    let impatient = Fleet::start(&server.store.url, 1, 1, &[("SCIM_STATEMENT_TIMEOUT", "1s")]).await;
+    impatient.cap_memory(1 << 30);
+    let tenant = impatient.fronts[0].reach(&tenant);
     tenant.filter("/Users", &vec!["tags co none"; 1000].join(" or ")).await.refused(503, "", "busy");
     assert_eq!(tenant.get("/Users?count=0").await.is(200)["totalResults"], 12);
 }

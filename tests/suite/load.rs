@@ -109,3 +109,10 @@ pub async fn until_status(api: &Api, path: &str, status: u16) {
     eventually(&format!("{path} answers {status}"), async || (api.get(path).await.status == status).then_some(()))
         .await;
 }
+
+/// Waits until the clock is past the second for which a replica may rely on a token or an endpoint that it has read.
+/// That span is a promise to operators, so a test of it goes by the clock.
+pub async fn outlast_caches() {
+    let lapse = scim_proto::time::now() + 1_200_000;
+    eventually("the caches have lapsed", async || (scim_proto::time::now() > lapse).then_some(())).await;
+}

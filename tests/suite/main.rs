@@ -10,6 +10,7 @@ mod auth;
 mod bulk;
 mod cases;
 mod clients;
+mod commands;
 mod concurrency;
 mod console;
 mod delivery;

@@ -169,12 +169,16 @@ async fn a_bulk_that_is_abandoned_midway_is_in_the_request_log() {
     let server = Server::start().await;
     let tenant = server.tenant().await;
     let delete = |id: &String| json!({ "method": "DELETE", "path": format!("/Users/{id}") });
-    let body = json!({ "Operations": tenant.plain_users(1000).await.iter().map(delete).collect::<Value>() });
-    let has_begun = async || (server.store.count("resources").await < 1000).then_some(());
-    tokio::select! {
-        _ = tenant.post("/Bulk", body) => panic!("it ended too soon"),
-        () = eventually("some users are deleted", has_begun) => {}
-    }
+    // One that ends before it can be abandoned is tried again.
+    let abandon = async || {
+        let body = json!({ "Operations": tenant.plain_users(1000).await.iter().map(delete).collect::<Value>() });
+        let has_begun = async || (1..1000).contains(&server.store.count("resources").await).then_some(());
+        tokio::select! {
+            _ = tenant.post("/Bulk", body) => None,
+            () = eventually("some users are deleted", has_begun) => Some(()),
+        }
+    };
+    eventually("a Bulk is abandoned", abandon).await;
     let logged = async || tenant.admin.get("/logs?status=499").await.is(200)["logs"].get(0).cloned();
     let entry = eventually("it is logged", logged).await;
     assert!(text(&entry["url"]).ends_with("/Bulk") && text(&entry["error"]).contains("abandoned"), "{entry}");

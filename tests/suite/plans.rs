@@ -260,3 +260,27 @@ async fn access_uses_indexes_and_roles_add_none_to_a_member_change() {
         watched.assert_indexed(&statements, column, column).await;
     }
 }
+
+#[tokio::test]
+async fn a_persons_history_is_read_by_the_index_of_members_and_is_the_same_without_it() {
+    let watched = Watched::start().await;
+    let Watched { server, tenant, users, group } = &watched;
+    tenant.patch(&format!("/Groups/{group}"), [op("remove", "members", members(&users[..1]))]).await.is(204);
+    let indexed = format!("member_events WHERE member_id = {}", server.store.id(&users[0]));
+    eventually("the members are indexed", async || (server.store.count(&indexed).await == 3).then_some(())).await;
+    let history = async || tenant.admin.get(&format!("/events?memberId={}", users[0])).await;
+    let events = history().await.is(200)["events"].take();
+    assert_eq!(each(&events, "type"), ["group.members_added", "group.members_added", "group.members_removed"]);
+
+    let statements = watched.statements_of(history().await).await;
+    let (statement, _) = statements.iter().find(|(statement, _)| statement.contains("member_events")).unwrap();
+    let plan = watched.plan(statement).await;
+    assert!(plan.lines().flat_map(index_terms).any(|term| term == "member_id="), "{plan}");
+
+    // So it is after an upgrade, until the index has been filled.
+    server.store.execute("BEGIN; UPDATE instance SET members_indexed = 0; DELETE FROM member_events; COMMIT").await;
+    assert_eq!(history().await.is(200)["events"], events);
+    tenant.user("next").await;
+    eventually("it is filled again", async || (server.store.count(&indexed).await == 3).then_some(())).await;
+    assert_eq!(history().await.is(200)["events"], events);
+}

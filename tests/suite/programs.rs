@@ -13,7 +13,7 @@ use tempfile::TempDir;
 use crate::prelude::*;
 
 /// Runs a program to its end, and gives its output or its error.
-fn run(program: &str, env: &Env, arguments: &str) -> Result<String, String> {
+pub fn run(program: &str, env: &Env, arguments: &str) -> Result<String, String> {
     let output = command(program, env).args(arguments.split_whitespace()).output().unwrap();
     if output.status.success() {
         Ok(String::from_utf8(output.stdout).unwrap())
@@ -172,27 +172,6 @@ async fn large_messages_pass_between_two_processes_and_an_early_refusal_is_heard
 }
 
 #[tokio::test]
-async fn commands_manage_the_database_of_a_running_server() {
-    let server = Server::start().await;
-    let own = env(&[("DATABASE_URL", &server.store.url)]);
-    let scimd = |arguments: &str| {
-        serde_json::from_str::<Value>(&run("scimd", &own, &format!("{arguments} --json")).unwrap()).unwrap()
-    };
-    let endpoint = scimd("endpoint create acme --preset okta --flag RequireIfMatch=true");
-    assert_eq!((&endpoint["preset"], &endpoint["config"]), (&json!("okta"), &json!({ "RequireIfMatch": true })));
-    assert_eq!(scimd("endpoint list"), json!([endpoint]));
-    let credential = scimd("credential create acme --label Okta --scope scim.read");
-    let api = server.root.with_token(&text(&credential["token"]));
-    api.get("/scim/v2/Users").await.is(200);
-    let table = run("scimd", &own, "credential list acme").unwrap();
-    assert!(table.contains("Okta") && table.contains(&text(&credential["id"])) && !table.contains("scim_tok_"));
-    scimd(&format!("credential revoke acme {}", text(&credential["id"])));
-    eventually("it is refused", async || (api.get("/scim/v2/Users").await.status == 401).then_some(())).await;
-    scimd("endpoint delete acme");
-    assert!(run("scimd", &own, "endpoint delete acme").unwrap_err().contains("no endpoint acme"));
-}
-
-#[tokio::test]
 async fn migrate_runs_once_and_a_newer_database_is_refused() {
     let store = Store::empty().await;
     let own = settings(&store.url, &[]);
@@ -209,8 +188,8 @@ async fn a_new_sqlite_file_that_another_process_holds_is_waited_for() {
     let store = Store::sqlite();
     std::fs::write(store.url.trim_start_matches("sqlite://"), "").unwrap();
     let holder = store.hold("CREATE TABLE other (a)").await;
-    let mut core = Process::spawn("core-svc", &[], settings(&store.url, &[]));
-    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    let mut core = Process::spawn("core-svc", &[], settings(&store.url, &[("RUST_LOG", "info,core_svc::store=debug")]));
+    eventually("it waits", async || core.stderr().contains("another process holds").then_some(())).await;
     holder.close().await.unwrap();
     assert!(core.url("gRPC").await.starts_with("http://"));
 }

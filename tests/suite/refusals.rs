@@ -1,7 +1,7 @@
 //! A removal that the provider asked for and did not get is a problem, whatever refused it.
 
 use scim_proto::time;
-use scim_tests::free_port;
+use scim_tests::{before_expiry, free_port};
 
 use crate::{
     health::{after, health, named, set_active, until_problems},
@@ -19,8 +19,10 @@ fn path(user: &str) -> String {
 
 /// Makes the tenant's credential one that has expired, and gives a new one.
 async fn expire(tenant: &mut Tenant) -> Api {
-    let create = async |body| tenant.with_token(&text(&tenant.admin.post("/credentials", body).await.is(201)["token"]));
-    let (expiring, fresh) = (create(json!({ "expiresAt": after(time::SECOND) })).await, create(json!({})).await);
+    let create =
+        async |body| Some(tenant.with_token(tenant.admin.post("/credentials", body).await.body["token"].as_str()?));
+    let expiring = before_expiry(async |soon| create(json!({ "expiresAt": soon })).await).await;
+    let fresh = create(json!({})).await.unwrap();
     eventually("it expires", async || (expiring.get("/Users").await.status == 401).then_some(())).await;
     tenant.scim = expiring;
     fresh

@@ -24,9 +24,9 @@ async fn requests_are_logged_refused_ones_too_and_can_be_searched() {
     let (tenant, other) = (server.tenant().await, server.tenant().await);
     let created = tenant.post("/Groups", json!({ "displayName": "Crew 100%" })).await;
     let (request_id, group) = (created.header("x-request-id"), format!("/Groups/{}", created.id()));
-    tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    scim_tests::next_millisecond().await;
     let between = time::format(time::timestamp(time::now()));
-    tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    scim_tests::next_millisecond().await;
     tenant.patch(&group, [op("add", "members", json!(["a", "b"]))]).await.is(400);
     tenant.with_token("wrong").get("/Users").await.is(401);
     tenant.with_token(&other.token).get("/Users").await.is(403);
@@ -160,10 +160,11 @@ async fn the_log_is_bounded_by_size_count_and_age() {
     assert_eq!(each(&entries, "url").iter().map(|url| url.chars().last().unwrap()).collect::<String>(), "543");
     assert_eq!(entries[0]["requestBody"], format!("{{\"title\":\"{}…", "é".repeat(20)));
 
-    let server = Server::with(&[("SCIM_LOG_BODY_BYTES", "0"), ("SCIM_LOG_RETENTION", "2s")]).await;
+    let server = Server::with(&[("SCIM_LOG_BODY_BYTES", "0")]).await;
     let tenant = server.tenant().await;
     tenant.user("ann").await;
     assert!(!settled(&tenant, 1).await.to_string().contains("ann"));
+    let _pruning = Fleet::start(&server.store.url, 1, 0, &[("SCIM_LOG_RETENTION", "2s")]).await;
     settled(&tenant, 0).await;
 }
 

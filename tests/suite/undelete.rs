@@ -111,7 +111,7 @@ async fn a_burst_is_found_and_restored_by_its_times() {
     let burst = &turnover["bursts"][0];
     assert_eq!((total("joiners"), total("leavers"), &burst["deletions"]), (460, 450, &json!(450)));
 
-    tokio::time::sleep(std::time::Duration::from_millis(5)).await;
+    scim_tests::next_millisecond().await;
     tenant.delete(&format!("/Users/{}", users[459])).await.is(204);
     let outcome =
         tenant.admin.post("/restore", json!({ "since": burst["since"], "until": burst["until"] })).await.is(200);

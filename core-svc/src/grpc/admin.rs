@@ -9,18 +9,31 @@ use scim_proto::v1::{
     transfer_service_server::TransferService, webhook_service_server::WebhookService,
 };
 use scim_runtime::listener::Peer;
+use static_assertions::assert_not_impl_any;
 use tonic::{Request, Status};
 
-use super::handlers::{Handlers, Reply, caller_and_message};
+use super::handlers::{Handlers, Reply, caller_and_message, reply};
+use crate::service::messages::ids::HasKeys;
+
+/// A use case's answer as the response. One that can hold keys must say `with ids`, and have been through `with_ids`.
+macro_rules! answer {
+    (ids $response:ty, $answer:expr) => {
+        reply($answer)
+    };
+    ($response:ty, $answer:expr) => {{
+        assert_not_impl_any!($response: HasKeys);
+        $answer.into()
+    }};
+}
 
 /// Implements a service by the use cases of the same names, and by any items written out in braces.
 macro_rules! forward {
-    ($service:ident: $($rpc:ident($request:ident) -> $response:ty;)* $({ $($items:tt)* })?) => {
+    ($service:ident: $($part:ident.$rpc:ident($request:ident) -> $response:ty $(, with $ids:ident)?;)* $({ $($items:tt)* })?) => {
         #[tonic::async_trait]
         impl $service for Handlers {
             $(async fn $rpc(&self, request: Request<pb::$request>) -> Reply<$response> {
                 let (caller, request) = caller_and_message(request)?;
-                Ok(self.service.$rpc(&caller, request).await?.into())
+                Ok(answer!($($ids)? $response, self.service.$part.$rpc(&caller, request).await?))
             })*
             $($($items)*)?
         }
@@ -29,98 +42,98 @@ macro_rules! forward {
 
 forward! {
     EndpointService:
-    create_endpoint(CreateEndpointRequest) -> pb::Endpoint;
-    get_endpoint(GetEndpointRequest) -> pb::Endpoint;
-    list_endpoints(ListEndpointsRequest) -> pb::ListEndpointsResponse;
-    update_endpoint(UpdateEndpointRequest) -> pb::Endpoint;
-    delete_endpoint(DeleteEndpointRequest) -> ();
-    get_endpoint_stats(GetEndpointStatsRequest) -> pb::EndpointStats;
-    create_credential(CreateCredentialRequest) -> pb::Credential;
-    list_credentials(ListCredentialsRequest) -> pb::ListCredentialsResponse;
-    update_credential(UpdateCredentialRequest) -> pb::Credential;
-    revoke_credential(RevokeCredentialRequest) -> ();
-    put_schema(PutSchemaRequest) -> pb::PutSchemaResponse;
-    get_schema(GetSchemaRequest) -> pb::SchemaExtension;
-    list_schemas(ListSchemasRequest) -> pb::ListSchemasResponse;
-    delete_schema(DeleteSchemaRequest) -> ();
+    endpoint_admin.create_endpoint(CreateEndpointRequest) -> pb::Endpoint;
+    endpoint_admin.get_endpoint(GetEndpointRequest) -> pb::Endpoint;
+    endpoint_admin.list_endpoints(ListEndpointsRequest) -> pb::ListEndpointsResponse;
+    endpoint_admin.update_endpoint(UpdateEndpointRequest) -> pb::Endpoint;
+    endpoint_admin.delete_endpoint(DeleteEndpointRequest) -> ();
+    endpoint_admin.get_endpoint_stats(GetEndpointStatsRequest) -> pb::EndpointStats;
+    credentials.create_credential(CreateCredentialRequest) -> pb::Credential;
+    credentials.list_credentials(ListCredentialsRequest) -> pb::ListCredentialsResponse;
+    credentials.update_credential(UpdateCredentialRequest) -> pb::Credential;
+    credentials.revoke_credential(RevokeCredentialRequest) -> ();
+    endpoint_admin.put_schema(PutSchemaRequest) -> pb::PutSchemaResponse;
+    endpoint_admin.get_schema(GetSchemaRequest) -> pb::SchemaExtension;
+    endpoint_admin.list_schemas(ListSchemasRequest) -> pb::ListSchemasResponse;
+    endpoint_admin.delete_schema(DeleteSchemaRequest) -> ();
 }
 
 forward! {
     ClientService:
-    create_client(CreateClientRequest) -> pb::Credential;
-    list_clients(ListClientsRequest) -> pb::ListClientsResponse;
-    revoke_client(RevokeClientRequest) -> ();
+    credentials.create_client(CreateClientRequest) -> pb::Credential;
+    credentials.list_clients(ListClientsRequest) -> pb::ListClientsResponse;
+    credentials.revoke_client(RevokeClientRequest) -> ();
 }
 
 forward! {
     SetupService:
-    create_setup_link(CreateSetupLinkRequest) -> pb::SetupLink;
-    list_setup_links(ListSetupLinksRequest) -> pb::ListSetupLinksResponse;
-    revoke_setup_link(RevokeSetupLinkRequest) -> ();
-    start_setup(StartSetupRequest) -> pb::IssueTokenResponse;
-    describe_setup(DescribeSetupRequest) -> pb::Setup;
-    choose_provider(ChooseProviderRequest) -> ();
-    finish_setup(FinishSetupRequest) -> pb::SetupLink;
+    setup.create_setup_link(CreateSetupLinkRequest) -> pb::SetupLink;
+    setup.list_setup_links(ListSetupLinksRequest) -> pb::ListSetupLinksResponse;
+    setup.revoke_setup_link(RevokeSetupLinkRequest) -> ();
+    setup.start_setup(StartSetupRequest) -> pb::IssueTokenResponse;
+    setup.describe_setup(DescribeSetupRequest) -> pb::Setup;
+    setup.choose_provider(ChooseProviderRequest) -> ();
+    setup.finish_setup(FinishSetupRequest) -> pb::SetupLink;
 }
 
 forward! {
     HealthService:
-    get_health(GetHealthRequest) -> pb::Health;
-    dismiss_problem(DismissProblemRequest) -> ();
-    report_refusal(ReportRefusalRequest) -> ();
+    health.get_health(GetHealthRequest) -> pb::Health, with ids;
+    health.dismiss_problem(DismissProblemRequest) -> ();
+    health.report_refusal(ReportRefusalRequest) -> ();
 }
 
 forward! {
     SupportService:
-    search_people(SearchPeopleRequest) -> pb::SearchPeopleResponse;
-    get_names(GetNamesRequest) -> pb::GetNamesResponse;
-    list_deliveries(ListDeliveriesRequest) -> pb::ListDeliveriesResponse;
-    get_turnover(GetTurnoverRequest) -> pb::Turnover;
-    restore_resources(RestoreResourcesRequest) -> pb::RestoreResourcesResponse;
+    support.search_people(SearchPeopleRequest) -> pb::SearchPeopleResponse;
+    support.get_names(GetNamesRequest) -> pb::GetNamesResponse;
+    support.list_deliveries(ListDeliveriesRequest) -> pb::ListDeliveriesResponse;
+    support.get_turnover(GetTurnoverRequest) -> pb::Turnover;
+    directory.restore_resources(RestoreResourcesRequest) -> pb::RestoreResourcesResponse, with ids;
 }
 
 forward! {
     TransferService:
-    import_resources(ImportResourcesRequest) -> pb::ImportResourcesResponse;
-    import_members(ImportMembersRequest) -> pb::ImportResult;
-    get_export_page(GetExportPageRequest) -> pb::ExportPage;
+    directory.import_resources(ImportResourcesRequest) -> pb::ImportResourcesResponse;
+    directory.import_members(ImportMembersRequest) -> pb::ImportResult;
+    directory.get_export_page(GetExportPageRequest) -> pb::ExportPage, with ids;
 }
 
 forward! {
     AccessService:
-    get_access(GetAccessRequest) -> pb::Access;
-    list_access(ListAccessRequest) -> pb::ListAccessResponse;
-    announce_access(AnnounceAccessRequest) -> ();
-    get_roles(GetRolesRequest) -> pb::RoleMapping;
-    put_roles(PutRolesRequest) -> pb::RoleMapping;
-    preview_roles(PreviewRolesRequest) -> pb::RolesPreview;
+    access.get_access(GetAccessRequest) -> pb::Access, with ids;
+    access.list_access(ListAccessRequest) -> pb::ListAccessResponse, with ids;
+    access.announce_access(AnnounceAccessRequest) -> ();
+    access.get_roles(GetRolesRequest) -> pb::RoleMapping, with ids;
+    access.put_roles(PutRolesRequest) -> pb::RoleMapping, with ids;
+    access.preview_roles(PreviewRolesRequest) -> pb::RolesPreview, with ids;
 }
 
 forward! {
     WebhookService:
-    create_webhook(CreateWebhookRequest) -> pb::Webhook;
-    get_webhook(GetWebhookRequest) -> pb::Webhook;
-    list_webhooks(ListWebhooksRequest) -> pb::ListWebhooksResponse;
-    update_webhook(UpdateWebhookRequest) -> pb::Webhook;
-    delete_webhook(DeleteWebhookRequest) -> ();
-    replay_webhook(ReplayWebhookRequest) -> pb::Webhook;
-    skip_webhook_event(SkipWebhookEventRequest) -> pb::Webhook;
-    list_skipped_events(ListSkippedEventsRequest) -> pb::ListSkippedEventsResponse;
-    rotate_webhook_secret(RotateWebhookSecretRequest) -> pb::Webhook;
+    webhooks.create_webhook(CreateWebhookRequest) -> pb::Webhook;
+    webhooks.get_webhook(GetWebhookRequest) -> pb::Webhook;
+    webhooks.list_webhooks(ListWebhooksRequest) -> pb::ListWebhooksResponse;
+    webhooks.update_webhook(UpdateWebhookRequest) -> pb::Webhook;
+    webhooks.delete_webhook(DeleteWebhookRequest) -> ();
+    webhooks.replay_webhook(ReplayWebhookRequest) -> pb::Webhook;
+    webhooks.skip_webhook_event(SkipWebhookEventRequest) -> pb::Webhook;
+    webhooks.list_skipped_events(ListSkippedEventsRequest) -> pb::ListSkippedEventsResponse;
+    webhooks.rotate_webhook_secret(RotateWebhookSecretRequest) -> pb::Webhook;
 }
 
 forward! {
     RequestLogService:
-    write_request_logs(WriteRequestLogsRequest) -> ();
-    list_request_logs(ListRequestLogsRequest) -> pb::ListRequestLogsResponse;
-    get_request_log(GetRequestLogRequest) -> pb::RequestLog;
-    get_traffic(GetTrafficRequest) -> pb::Traffic;
+    logs.write_request_logs(WriteRequestLogsRequest) -> ();
+    logs.list_request_logs(ListRequestLogsRequest) -> pb::ListRequestLogsResponse;
+    logs.get_request_log(GetRequestLogRequest) -> pb::RequestLog;
+    logs.get_traffic(GetTrafficRequest) -> pb::Traffic;
 }
 
 forward! {
     TokenService:
-    describe_token(DescribeTokenRequest) -> pb::DescribeTokenResponse;
-    revoke_token(RevokeTokenRequest) -> ();
+    sign_in.describe_token(DescribeTokenRequest) -> pb::DescribeTokenResponse;
+    sign_in.revoke_token(RevokeTokenRequest) -> ();
     {
         async fn issue_token(&self, request: Request<pb::IssueTokenRequest>) -> Reply<pb::IssueTokenResponse> {
             let peer = request.extensions().get::<Peer>().map(|peer| peer.address.ip().to_string());
@@ -128,14 +141,14 @@ forward! {
             if request.source.is_empty() {
                 request.source = peer.unwrap_or_default();
             }
-            Ok(self.service.issue_token(request).await?.into())
+            Ok(self.service.sign_in.issue_token(request).await?.into())
         }
     }
 }
 
 forward! {
     EventService:
-    list_events(ListEventsRequest) -> pb::ListEventsResponse;
+    feed.list_events(ListEventsRequest) -> pb::ListEventsResponse;
     {
         type WatchEventsStream = BoxStream<'static, Result<pb::WatchEventsResponse, Status>>;
 
@@ -143,7 +156,7 @@ forward! {
             let authorization = request.metadata().get("authorization").and_then(|value| value.to_str().ok());
             let authorization = authorization.unwrap_or_default().to_owned();
             let (caller, request) = caller_and_message(request)?;
-            let responses = self.service.clone().watch_events(&caller, authorization, request).await?;
+            let responses = self.service.feed.clone().watch_events(&caller, authorization, request).await?;
             Ok(responses.map(|response| Ok(response?)).boxed().into())
         }
     }

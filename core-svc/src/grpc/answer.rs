@@ -18,7 +18,7 @@ use scim_proto::{
 use scim_runtime::{body::STREAM_WINDOW, fair::Share, lifecycle::Lifecycle};
 use tonic::Status;
 
-use crate::service::usage::Usage;
+use crate::service::shared::usage::Usage;
 
 /// An encoded message that counts against the budget for answers until it has been sent.
 struct Counted {

@@ -10,20 +10,20 @@ use scim_proto::{
         resource,
     },
 };
-use tonic::{Request, Response};
+use tonic::Request;
 
 use super::{
     convert,
-    handlers::{Handlers, Reply, caller_and_message},
+    handlers::{Handlers, Reply, caller_and_message, reply},
 };
 use crate::{
     scim::{Kind, version::Conditions},
     service::{
-        auth::Scopes,
         directory::{
             bulk::{self, Action, Done, Item},
             list::Listing,
         },
+        shared::caller::Scopes,
     },
 };
 
@@ -34,12 +34,12 @@ impl DirectoryService for Handlers {
         request: Request<pb::DescribeEndpointRequest>,
     ) -> Reply<pb::DescribeEndpointResponse> {
         let (caller, request) = caller_and_message(request)?;
-        Ok(self.service.describe_endpoint(&caller, request).await?.into())
+        Ok(self.service.endpoint_admin.describe_endpoint(&caller, request).await?.into())
     }
 
     async fn search(&self, request: Request<pb::SearchRequest>) -> Reply<pb::SearchResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
         let users = call.presenter(Kind::User, request.view.clone())?;
         let groups = call.presenter(Kind::Group, request.view)?;
         let Listing { records, total, start_index, next_cursor, mut etags } =
@@ -52,12 +52,12 @@ impl DirectoryService for Handlers {
             };
             resources.push(pb::Resource { kind: Some(kind) });
         }
-        Ok(call.answer(pb::SearchResponse { resources, total_results: total, start_index, next_cursor }).await?.into())
+        Ok(reply(call.answer(pb::SearchResponse { resources, total_results: total, start_index, next_cursor }).await?))
     }
 
     async fn bulk(&self, request: Request<pb::BulkRequest>) -> Reply<pb::BulkResponse> {
         let (caller, pb::BulkRequest { endpoint_id, operations, fail_on_errors }) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &endpoint_id, Scopes::WRITE).await?;
         call.check_bulk_size(operations.len())?;
         let item =
             |operation: pb::BulkOperation| Item { bulk_id: operation.bulk_id.clone(), request: operation.try_into() };
@@ -69,7 +69,7 @@ impl DirectoryService for Handlers {
             ))
         });
         let results = outcomes.into_iter().map(|(index, outcome)| bulk_result(index as i32, outcome)).collect();
-        let mut response = Response::new(call.answer(pb::BulkResponse { results }).await?);
+        let mut response = reply(call.answer(pb::BulkResponse { results }).await?);
         if let Some(errors) = errors {
             response.extensions_mut().insert(errors);
         }

@@ -32,9 +32,11 @@ use crate::{
     failure::Result,
     service::{
         Service,
-        auth::{Caller, Scopes},
-        health::observations::Served,
-        usage::Usage,
+        shared::{
+            caller::{Caller, Scopes},
+            observations::Served,
+            usage::Usage,
+        },
     },
 };
 
@@ -74,7 +76,7 @@ pub async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) 
     let mut passage = Passage { body, bytes: None, identity: HeaderMap::new(), usage: Arc::default() };
     let outcome = tokio::select! {
         biased;
-        () = gate.service.outage() => Err(Error::unavailable("The database is unavailable. Try again shortly.").into()),
+        () = gate.service.base.availability.outage() => Err(Error::unavailable("The database is unavailable. Try again shortly.").into()),
         outcome = gate.admit(head, next, &mut passage) => outcome,
         () = tokio::time::sleep(gate.deadline) => Err(Error::past_deadline().into()),
     };
@@ -98,7 +100,7 @@ pub async fn guard(State(gate): State<Arc<Gate>>, request: Request, next: Next) 
 impl Gate {
     pub fn new(service: Arc<Service>, settings: &ProcessSettings) -> anyhow::Result<Self> {
         Ok(Self {
-            in_flight: Semaphore::new(service.settings.max_in_flight as usize),
+            in_flight: Semaphore::new(service.base.settings.max_in_flight as usize),
             sizes: SizeEstimator::new(settings.max_body_values)?,
             bodies: BodyReader::new(settings),
             anonymous_bodies: BodyReader::new(&ProcessSettings { max_body_bytes: SMALL, ..settings.clone() }),
@@ -114,7 +116,7 @@ impl Gate {
             Some(_) => return,
         };
         if let Some(endpoint) = usage.provisions.get() {
-            self.service.observations.note_request(*endpoint, served);
+            self.service.base.observations.note_request(*endpoint, served);
         }
     }
 
@@ -145,9 +147,9 @@ impl Gate {
             let authorization =
                 head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
             let mut caller = if head.uri.path() == REPORT_REFUSAL && is_from_reporting_gateway(&head.headers) {
-                self.service.recognise(authorization).await?
+                self.service.sign_in.recognise(authorization).await?
             } else {
-                self.service.authenticate(authorization).await?
+                self.service.sign_in.authenticate(authorization).await?
             };
             caller.is_preliminary = head.headers.contains_key(metadata::PRELIMINARY);
             caller.on_scim_route = head.headers.contains_key(metadata::SCIM_ROUTE);

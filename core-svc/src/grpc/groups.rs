@@ -5,42 +5,44 @@ use tonic::Request;
 
 use super::{
     convert,
-    handlers::{Handlers, Reply, caller_and_message},
+    handlers::{Handlers, Reply, caller_and_message, reply},
 };
 use crate::{
     scim::{Kind::Group, version::Conditions},
     service::{
-        auth::Scopes,
         directory::{
-            list::{DEFAULT_PAGE, Groups},
+            list::DEFAULT_PAGE,
             update::{Change, Update},
         },
+        messages::resource::Groups,
+        shared::caller::Scopes,
     },
-    store::members::Depth,
+    store::directory::members::Depth,
 };
 
 #[tonic::async_trait]
 impl GroupService for Handlers {
     async fn create_group(&self, request: Request<pb::CreateGroupRequest>) -> Reply<pb::Group> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let presenter = call.presenter(Group, request.view)?;
         let created = call.create_group(&convert::group(request.group), presenter.max_members).await?;
         let group = presenter.after_writing(created.written_on_request).group(created.record);
-        Ok(call.answer(call.with_members_cursor(group)?).await?.into())
+        Ok(reply(call.answer(call.with_members_cursor(group)?).await?))
     }
 
     async fn get_group(&self, request: Request<pb::GetGroupRequest>) -> Reply<pb::Group> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
         let presenter = call.presenter(Group, request.view)?;
         let group = presenter.group(call.get_group(&request.id, presenter.max_members).await?);
-        Ok(call.answer(call.with_members_cursor(group)?).await?.into())
+        Ok(reply(call.answer(call.with_members_cursor(group)?).await?))
     }
 
     async fn list_groups(&self, request: Request<pb::ListGroupsRequest>) -> Reply<pb::ListGroupsResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ.or(Scopes::SETUP)).await?;
+        let call =
+            self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ.or(Scopes::SETUP)).await?;
         let presenter = call.presenter(Group, request.view)?;
         let listing = call.list(&[Group], &convert::search!(request), presenter.max_members, Groups::Unused).await?;
         let groups = listing.records.into_iter().map(|record| call.with_members_cursor(presenter.group(record)));
@@ -50,12 +52,12 @@ impl GroupService for Handlers {
             start_index: listing.start_index,
             next_cursor: listing.next_cursor,
         };
-        Ok(call.answer(response).await?.into())
+        Ok(reply(call.answer(response).await?))
     }
 
     async fn replace_group(&self, request: Request<pb::ReplaceGroupRequest>) -> Reply<pb::Group> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let presenter = call.presenter(Group, request.view)?;
         let body = convert::group(request.group);
         let conditions = Conditions { if_match: request.if_match, if_none_match: request.if_none_match };
@@ -65,14 +67,14 @@ impl GroupService for Handlers {
         let update = Update::new(Group, &request.id, Change::Replace(&body), &conditions, flags);
         let outcome = call.update(&Update { max_members: presenter.max_members, ..update }).await?;
         let group = presenter.after_writing(outcome.written_on_request).group(outcome.after);
-        Ok(call.answer(call.with_members_cursor(group)?).await?.into())
+        Ok(reply(call.answer(call.with_members_cursor(group)?).await?))
     }
 
     async fn patch_group(&self, request: Request<pb::PatchGroupRequest>) -> Reply<pb::PatchGroupResponse> {
         let (caller, request) = caller_and_message(request)?;
         let dry_run = request.validate_only;
         let scopes = if dry_run { Scopes::DRY_RUN } else { Scopes::WRITE };
-        let call = self.service.begin_call(&caller, &request.endpoint_id, scopes).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, scopes).await?;
         let mut flags = call.flags(request.config)?;
         // RFC 7644 section 3.5.2: a request that names attributes gets the resource.
         if dry_run || request.view.as_ref().is_some_and(|view| !view.attributes.is_empty()) {
@@ -102,12 +104,12 @@ impl GroupService for Handlers {
         if dry_run {
             response.before = Some(presenter.group(outcome.before));
         }
-        Ok(call.answer(response).await?.into())
+        Ok(reply(call.answer(response).await?))
     }
 
     async fn delete_group(&self, request: Request<pb::DeleteGroupRequest>) -> Reply<()> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let conditions = Conditions { if_match: request.if_match, if_none_match: request.if_none_match };
         Ok(call.delete(Group, &request.id, &conditions).await?.into())
     }
@@ -117,7 +119,7 @@ impl GroupService for Handlers {
         request: Request<pb::CheckMembershipRequest>,
     ) -> Reply<pb::CheckMembershipResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
         Ok(call.check_membership(&request.group_id, &request.member_id).await?.into())
     }
 
@@ -127,16 +129,16 @@ impl GroupService for Handlers {
     ) -> Reply<pb::ListGroupMembersResponse> {
         let (caller, request) = caller_and_message(request)?;
         let depth = if request.transitive { Depth::Transitive } else { Depth::Direct };
-        let call = if self.service.continues_answer(&caller, &request.group_id, depth, &request.cursor) {
-            self.service.continue_call(&caller, &request.endpoint_id).await?
+        let call = if self.service.directory.continues_answer(&caller, &request.group_id, depth, &request.cursor) {
+            self.service.directory.continue_call(&caller, &request.endpoint_id).await?
         } else {
-            self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?
+            self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?
         };
         let presenter = call.presenter(Group, request.view)?;
         let count = request.count.unwrap_or(DEFAULT_PAGE);
         let page = call.list_members(&request.group_id, depth, count, &request.cursor).await?;
         let response =
             pb::ListGroupMembersResponse { members: presenter.links(page.members), next_cursor: page.next_cursor };
-        Ok(call.answer(response).await?.into())
+        Ok(reply(call.answer(response).await?))
     }
 }

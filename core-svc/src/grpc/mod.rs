@@ -67,7 +67,7 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
         .service(guarded);
 
     let (reporter, health) = tonic_health::server::health_reporter();
-    service.lifecycle.spawn(report_health(service.clone(), reporter, rpcs.services()));
+    service.base.lifecycle.spawn(report_health(service.clone(), reporter, rpcs.services()));
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(scim_proto::DESCRIPTORS)
@@ -75,7 +75,7 @@ pub fn api(service: &Arc<Service>, settings: &ProcessSettings) -> anyhow::Result
     };
     let open = Routes::new(health).add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?);
     let open = ServiceBuilder::new()
-        .layer(from_fn_with_state(service.lifecycle.clone(), answer::end_on_drain))
+        .layer(from_fn_with_state(service.base.lifecycle.clone(), answer::end_on_drain))
         .service(open.prepare().into_axum_router());
     Ok(Api::new(tower::service_fn(move |request: http::Request<Body>| {
         let request = request.map(axum::body::Body::new);
@@ -93,7 +93,8 @@ async fn report_health(service: Arc<Service>, reporter: HealthReporter, mut name
     names.push(String::new());
     let mut reported = None;
     loop {
-        let status = if service.is_ready() { ServingStatus::Serving } else { ServingStatus::NotServing };
+        let status =
+            if service.base.availability.is_ready() { ServingStatus::Serving } else { ServingStatus::NotServing };
         if reported.replace(status) != Some(status) {
             for name in &names {
                 reporter.set_service_status(name, status).await;

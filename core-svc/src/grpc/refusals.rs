@@ -23,7 +23,7 @@ use crate::{
         patch::Operation,
         removal::Request,
     },
-    service::{Service, auth::Caller, health::refusals::RefusedWrite},
+    service::{Service, health::refusals::RefusedWrite, shared::caller::Caller},
 };
 
 /// How long the message of a call that was refused unread may take to arrive.
@@ -122,14 +122,14 @@ impl WriteCall {
             }
         };
         if is_outage {
-            service.refusals.keep_trying(size, attempt)
+            service.health.refusals.keep_trying(size, attempt)
         } else {
-            service.refusals.try_now(size, attempt).await
+            service.health.refusals.try_now(size, attempt).await
         }
     }
 
     async fn note(&self, service: &Service, message: Option<&[u8]>, outcome: &Outcome, time: i64) -> Result<()> {
-        let mut caller: Caller = service.recognise(&self.authorization).await?;
+        let mut caller: Caller = service.sign_in.recognise(&self.authorization).await?;
         caller.usage = Arc::default();
         let is_large = message.is_some_and(|message| message.len() > SMALL);
         let (reference, writes) = match compute(is_large, || message.and_then(self.read)) {
@@ -145,8 +145,8 @@ impl WriteCall {
                 (String::new(), outcome.refusal_of(0).map(unread).into_iter().collect())
             }
         };
-        let endpoint = service.refused_endpoint(&caller, &reference).await?;
-        let noted = service.note_refused_writes(&caller, endpoint, writes, time).await;
+        let endpoint = service.health.refused_endpoint(&caller, &reference).await?;
+        let noted = service.health.note_refused_writes(&caller, endpoint, writes, time).await;
         caller.usage.release();
         noted
     }

@@ -5,16 +5,14 @@ use tonic::Request;
 
 use super::{
     convert,
-    handlers::{Handlers, Reply, caller_and_message},
+    handlers::{Handlers, Reply, caller_and_message, reply},
 };
 use crate::{
     scim::{Kind::User, version::Conditions},
     service::{
-        auth::Scopes,
-        directory::{
-            get::NO_MEMBERS,
-            update::{Change, Update},
-        },
+        directory::update::{Change, Update},
+        messages::resource::NO_MEMBERS,
+        shared::caller::Scopes,
     },
 };
 
@@ -22,22 +20,22 @@ use crate::{
 impl UserService for Handlers {
     async fn create_user(&self, request: Request<pb::CreateUserRequest>) -> Reply<pb::User> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let presenter = call.presenter(User, request.view)?;
         let created = call.create_user(&convert::user(request.user)).await?;
-        Ok(presenter.after_writing(created.written_on_request).user(created.record).into())
+        Ok(reply(call.answer(presenter.after_writing(created.written_on_request).user(created.record)).await?))
     }
 
     async fn get_user(&self, request: Request<pb::GetUserRequest>) -> Reply<pb::User> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
         let presenter = call.presenter(User, request.view)?;
-        Ok(call.answer(presenter.user(call.get_user(&request.id).await?)).await?.into())
+        Ok(reply(call.answer(presenter.user(call.get_user(&request.id).await?)).await?))
     }
 
     async fn list_users(&self, request: Request<pb::ListUsersRequest>) -> Reply<pb::ListUsersResponse> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::READ).await?;
         let presenter = call.presenter(User, request.view)?;
         let mut listing = call.list(&[User], &convert::search!(request), NO_MEMBERS, presenter.groups).await?;
         let response = pb::ListUsersResponse {
@@ -50,25 +48,25 @@ impl UserService for Handlers {
             start_index: listing.start_index,
             next_cursor: listing.next_cursor,
         };
-        Ok(call.answer(response).await?.into())
+        Ok(reply(call.answer(response).await?))
     }
 
     async fn replace_user(&self, request: Request<pb::ReplaceUserRequest>) -> Reply<pb::User> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let presenter = call.presenter(User, request.view)?;
         let body = convert::user(request.user);
         let conditions = Conditions { if_match: request.if_match, if_none_match: request.if_none_match };
         let update = Update::new(User, &request.id, Change::Replace(&body), &conditions, call.loaded.flags);
         let outcome = call.update(&update).await?;
-        Ok(call.answer(presenter.after_writing(outcome.written_on_request).user(outcome.after)).await?.into())
+        Ok(reply(call.answer(presenter.after_writing(outcome.written_on_request).user(outcome.after)).await?))
     }
 
     async fn patch_user(&self, request: Request<pb::PatchUserRequest>) -> Reply<pb::PatchUserResponse> {
         let (caller, request) = caller_and_message(request)?;
         let dry_run = request.validate_only;
         let scopes = if dry_run { Scopes::DRY_RUN } else { Scopes::WRITE };
-        let call = self.service.begin_call(&caller, &request.endpoint_id, scopes).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, scopes).await?;
         let presenter = call.presenter(User, request.view)?;
         let operations = convert::operations(request.operations)?;
         let conditions = Conditions { if_match: request.if_match, if_none_match: request.if_none_match };
@@ -79,12 +77,12 @@ impl UserService for Handlers {
         let presenter = presenter.after_writing(outcome.written_on_request);
         let before = dry_run.then(|| presenter.user(outcome.before));
         let response = pb::PatchUserResponse { user: Some(presenter.user(outcome.after)), changed, before };
-        Ok(call.answer(response).await?.into())
+        Ok(reply(call.answer(response).await?))
     }
 
     async fn delete_user(&self, request: Request<pb::DeleteUserRequest>) -> Reply<()> {
         let (caller, request) = caller_and_message(request)?;
-        let call = self.service.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
+        let call = self.service.directory.begin_call(&caller, &request.endpoint_id, Scopes::WRITE).await?;
         let conditions = Conditions { if_match: request.if_match, if_none_match: request.if_none_match };
         Ok(call.delete(User, &request.id, &conditions).await?.into())
     }

@@ -3,68 +3,87 @@
 use std::{sync::Arc, time::Duration};
 
 use scim_proto::time;
+use tokio::sync::Mutex;
 
 use super::Service;
-use crate::{failure::Result, store::owed::Queues};
+use crate::{
+    failure::Result,
+    store::{database::statistics::Analysed, feed::events::News, webhooks::owed::Queues},
+};
 
 const PROBE: Duration = Duration::from_millis(250);
 const SECOND: Duration = Duration::from_secs(1);
 const MINUTE: Duration = Duration::from_secs(60);
+/// For a job that does its own waiting.
+const NO_PAUSE: Duration = Duration::ZERO;
 /// A purge that has made no progress for this long was left by a replica that stopped.
 const ABANDONED: Duration = Duration::from_secs(20);
 
 impl Service {
     pub fn start_background_work(self: &Arc<Self>) {
-        let events = self.settings.event_retention;
-        let logs = self.settings.log_retention;
-        let service = self.clone();
-        self.lifecycle.spawn(async move {
+        let availability = self.base.availability.clone();
+        self.base.lifecycle.spawn(async move {
             loop {
-                service.probe().await;
+                availability.probe().await;
                 tokio::time::sleep(PROBE).await;
             }
         });
-        self.every(Duration::ZERO, "follow the feed", Self::follow_feed);
-        self.every(5 * SECOND, "wake the access trackers", Self::wake_due_trackers);
-        self.every(10 * SECOND, "start the missing access trackers", Self::start_missing_trackers);
-        self.every(Duration::ZERO, "start deliveries", Self::start_deliveries);
-        self.every(5 * SECOND, "vouch for the database", |service| async move { service.vouch_for_database().await });
-        self.every(5 * SECOND, "measure the backlog", Self::measure_backlog);
-        self.every(SECOND, "check health", Self::monitor_health);
-        self.every(SECOND, "note the removals that webhooks owe", |service| async move {
-            service.note_removals(Queues::default(), service.feed.history().head).await
+        let (events, logs) = (self.base.settings.event_retention, self.base.settings.log_retention);
+        let analysed = Arc::new(Mutex::new(Analysed::default()));
+
+        self.every(NO_PAUSE, "follow the feed", |it| async move { it.feed.follow(|news| it.pass_on(news)).await });
+        self.every(5 * SECOND, "vouch for the database", |it| async move { it.feed.vouch_for_database().await });
+        self.every(SECOND, "index the members of events", |it| async move { it.feed.index_members().await });
+        self.every(NO_PAUSE, "start deliveries", |it| async move { it.webhooks.start_deliveries().await });
+        self.every(SECOND, "note the removals that webhooks owe", |it| async move {
+            it.webhooks.note_removals(Queues::default(), it.feed.history().head).await
         });
-        self.every(2 * SECOND, "watch the webhooks' health", Self::watch_webhook_health);
-        self.every(5 * SECOND, "count the endpoints by health", Self::measure_health);
-        self.every(SECOND, "refresh statistics", |service| async move {
-            service.db.refresh_statistics(&mut *service.analysed.lock().await).await
+        self.every(events.clamp(SECOND, MINUTE), "prune events", move |it| async move {
+            it.webhooks.prune_events(ago(events)).await
         });
-        self.every(2 * SECOND, "trim request logs", |service| async move { service.trim_logs().await });
-        self.every(events.clamp(SECOND, MINUTE), "prune events", move |service| service.prune_events(ago(events)));
-        self.every(logs.clamp(SECOND, MINUTE), "expire request logs", move |service| async move {
-            service.db.writer().expire_logs(ago(logs)).await
+        self.every(5 * SECOND, "measure the backlog", |it| async move { it.webhooks.measure_backlog().await });
+        self.every(5 * SECOND, "wake the access trackers", |it| async move { it.access.wake_due_trackers().await });
+        self.every(10 * SECOND, "start the missing access trackers", |it| async move {
+            it.access.start_missing_trackers().await
         });
-        self.every(MINUTE, "close idle connections", |service| async move {
-            service.db.close_idle_connections().await;
-            Ok(())
+        self.every(SECOND, "check health", |it| async move { it.health.monitor_health().await });
+        self.every(
+            2 * SECOND,
+            "watch the webhooks' health",
+            |it| async move { it.health.watch_webhook_health().await },
+        );
+        self.every(5 * SECOND, "count the endpoints by health", |it| async move { it.health.measure_health().await });
+        self.every(2 * SECOND, "trim request logs", |it| async move { it.logs.trim_logs().await });
+        self.every(logs.clamp(SECOND, MINUTE), "expire request logs", move |it| async move {
+            it.base.db.writer().expire_logs(ago(logs)).await
         });
-        self.every(5 * SECOND, "purge deleted endpoints", |service| async move {
-            for endpoint in service.db.reader().abandoned_purges(ago(ABANDONED)).await? {
-                service.purge(endpoint).await?;
-            }
+        self.every(5 * SECOND, "purge deleted endpoints", |it| async move {
+            it.endpoint_admin.resume_purges(ago(ABANDONED)).await
+        });
+        self.every(SECOND, "refresh statistics", move |it| {
+            let analysed = analysed.clone();
+            async move { it.base.db.refresh_statistics(&mut *analysed.lock().await).await }
+        });
+        self.every(MINUTE, "close idle connections", |it| async move {
+            it.base.db.close_idle_connections().await;
             Ok(())
         });
     }
 
-    /// A job that does its own waiting has no `pause`.
+    /// Tells those who follow the feed of its new events.
+    fn pass_on(&self, news: &[News]) {
+        self.webhooks.wake();
+        self.access.wake_trackers_for(news);
+    }
+
     fn every<F>(self: &Arc<Self>, pause: Duration, job: &'static str, work: impl Fn(Arc<Self>) -> F + Send + 'static)
     where
         F: Future<Output = Result<()>> + Send,
     {
         let service = self.clone();
-        self.lifecycle.spawn(async move {
+        self.base.lifecycle.spawn(async move {
             loop {
-                if !service.is_ready() {
+                if !service.base.availability.is_ready() {
                     tokio::time::sleep(PROBE).await;
                 } else if let Err(error) = work(service.clone()).await {
                     tracing::warn!(%error, job, "background work failed");
@@ -75,42 +94,6 @@ impl Service {
                 }
             }
         });
-    }
-
-    async fn probe(&self) {
-        let error = self.db.probe.check().await.err();
-        let healthy = error.is_none();
-        if self.healthy.send_if_modified(|known| std::mem::replace(known, healthy) != healthy) {
-            match error {
-                Some(error) => tracing::warn!(%error, "the database is down"),
-                None => tracing::warn!("the database is back"),
-            }
-        }
-        if !healthy {
-            // They may be what keeps a pooler from taking a new connection.
-            self.db.close_idle_connections().await;
-        }
-        metrics::gauge!("scim_db_up").set(u8::from(healthy));
-        self.db.record_pool_metrics();
-    }
-
-    async fn prune_events(self: Arc<Self>, cutoff: i64) -> Result<()> {
-        if self.db.reader().has_events_before(cutoff).await? {
-            let head = self.feed.history().head;
-            self.note_removals(Queues::default(), head).await?;
-            while self.db.prune_events(cutoff, head).await? {}
-        }
-        self.db.forget_deleted_endpoints().await
-    }
-
-    async fn measure_backlog(self: Arc<Self>) -> Result<()> {
-        let unnumbered = self.db.reader().oldest_unnumbered().await?;
-        let undelivered = self.db.reader().undelivered().await?;
-        let age = |oldest: Option<i64>| oldest.map_or(0, |oldest| time::now() - oldest).max(0) as f64 / 1e6;
-        metrics::gauge!("scim_unnumbered_event_age_seconds").set(age(unnumbered));
-        metrics::gauge!("scim_webhook_backlog_age_seconds").set(age(undelivered.since));
-        metrics::gauge!("scim_webhook_backlog_events").set(undelivered.events as f64);
-        Ok(())
     }
 }
 

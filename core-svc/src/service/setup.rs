@@ -1,5 +1,7 @@
 //! Set-up links, and the sessions that they start.
 
+use std::sync::Arc;
+
 use scim_proto::{
     error::Error,
     time::{self, timestamp},
@@ -9,11 +11,25 @@ use url::Url;
 use uuid::Uuid;
 
 use super::{
-    Service,
-    auth::{Caller, SETUP_SCOPE, Scopes, keys::Claims, secrets},
-    input::{check_room, label},
+    endpoints::EndpointAdmin,
+    shared::{
+        Base,
+        caller::{Caller, SETUP_SCOPE, Scopes},
+        endpoint_finder::EndpointFinder,
+        input::{check_room, label},
+        secrets,
+        signer::{Claims, Signer},
+    },
+    sign_in::{
+        SignIn,
+        links::{spent, still_open},
+    },
 };
-use crate::{failure::Result, scim::parse_id, store::setup_links::SetupLink};
+use crate::{
+    failure::Result,
+    scim::parse_id,
+    store::{Database, setup::SetupLink},
+};
 
 const DAY_SECONDS: i32 = 86_400;
 const DEFAULT_SECONDS: i32 = 7 * DAY_SECONDS;
@@ -34,36 +50,37 @@ fn message(link: SetupLink) -> pb::SetupLink {
     }
 }
 
-fn spent() -> Error {
-    Error::unauthenticated("This link has been used already. Each works only once.")
-}
-
-fn unrevoked(link: Option<SetupLink>) -> Result<SetupLink> {
-    let link =
-        link.ok_or_else(|| Error::unauthenticated("This link is not valid. It may have been copied only in part."))?;
-    if link.revoked { Err(Error::unauthenticated("This link has been revoked.").into()) } else { Ok(link) }
-}
-
-fn still_open(link: SetupLink) -> Result<SetupLink> {
-    if link.used_at.is_some() {
-        return Err(spent().into());
-    }
-    if link.expires_at <= time::now() { Err(Error::unauthenticated("This link has expired.").into()) } else { Ok(link) }
-}
-
 fn return_url(sent: Option<String>) -> Result<Option<String>> {
     let Some(text) = label("returnUrl", sent)? else { return Ok(None) };
     let url = Url::parse(&text).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
     Ok(Some(url.ok_or_else(|| Error::invalid_value("returnUrl must be an http or https URL."))?.into()))
 }
 
-impl Service {
+pub struct Setup {
+    db: Arc<Database>,
+    signer: Arc<Signer>,
+    endpoints: Arc<EndpointFinder>,
+    sign_in: Arc<SignIn>,
+    endpoint_admin: Arc<EndpointAdmin>,
+}
+
+impl Setup {
+    pub fn new(base: &Base, sign_in: &Arc<SignIn>, endpoint_admin: &Arc<EndpointAdmin>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            signer: base.signer.clone(),
+            endpoints: base.endpoints.clone(),
+            sign_in: sign_in.clone(),
+            endpoint_admin: endpoint_admin.clone(),
+        })
+    }
+
     pub async fn create_setup_link(
         &self,
         caller: &Caller,
         request: pb::CreateSetupLinkRequest,
     ) -> Result<pb::SetupLink> {
-        let endpoint_id = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint_id = self.endpoints.managed(caller, &request.endpoint_id).await?.id;
         let seconds = request.expires_in.unwrap_or(DEFAULT_SECONDS);
         if !(1..=MAX_SECONDS).contains(&seconds) {
             return Err(Error::invalid_value(format!(
@@ -94,17 +111,17 @@ impl Service {
         caller: &Caller,
         request: pb::ListSetupLinksRequest,
     ) -> Result<pb::ListSetupLinksResponse> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
         let links = self.db.reader().tenant(endpoint).setup_links(MAX_LINKS).await?;
         Ok(pb::ListSetupLinksResponse { links: links.into_iter().map(message).collect() })
     }
 
     pub async fn revoke_setup_link(&self, caller: &Caller, request: pb::RevokeSetupLinkRequest) -> Result<()> {
-        let endpoint = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.managed(caller, &request.endpoint_id).await?.id;
         let missing = || Error::not_found(format!("There is no set-up link {} here.", request.id.escape_debug()));
         let id = parse_id(&request.id).ok_or_else(missing)?;
         let revoked = self.db.writer().tenant(endpoint).revoke_setup_link(id).await?;
-        self.clear_caches();
+        self.sign_in.clear_caches();
         if revoked { Ok(()) } else { Err(missing().into()) }
     }
 
@@ -112,11 +129,11 @@ impl Service {
         caller.require(Scopes::LINK)?;
         let now = time::now();
         // The caller may have come from the cache.
-        let link = still_open(self.link_of(&caller.id).await?)?;
+        let link = still_open(self.sign_in.link_of(&caller.id).await?, now)?;
         if !self.db.writer().spend_setup_link(link.id, now).await? {
             return Err(spent().into());
         }
-        self.callers.clear();
+        self.sign_in.clear_caches();
         let iat = now / time::SECOND;
         let claims = Claims {
             sub: caller.id.clone(),
@@ -126,7 +143,7 @@ impl Service {
             jti: None,
         };
         Ok(pb::IssueTokenResponse {
-            access_token: self.keys.sign(&claims)?,
+            access_token: self.signer.sign(&claims)?,
             token_type: "Bearer".to_owned(),
             expires_in: SESSION_SECONDS,
             scope: claims.scope,
@@ -135,8 +152,8 @@ impl Service {
 
     pub async fn describe_setup(&self, caller: &Caller, _: pb::DescribeSetupRequest) -> Result<pb::Setup> {
         caller.require(Scopes::LINK.or(Scopes::SETUP))?;
-        let link = self.link_of(&caller.id).await?;
-        let stored = self.stored_endpoint(&link.endpoint_id.to_string()).await?;
+        let link = self.sign_in.link_of(&caller.id).await?;
+        let stored = self.endpoints.stored(&link.endpoint_id.to_string()).await?;
         let endpoint = pb::Endpoint {
             id: stored.id.into(),
             name: stored.name,
@@ -149,37 +166,19 @@ impl Service {
     }
 
     pub async fn choose_provider(&self, caller: &Caller, request: pb::ChooseProviderRequest) -> Result<()> {
-        let endpoint_id = self.endpoint_for(caller, "", Scopes::SETUP).await?.endpoint.id.into();
+        let endpoint_id = self.endpoints.reachable_by(caller, "", Scopes::SETUP).await?.endpoint.id.into();
         if !PRESETS.contains(&request.preset.as_str()) {
             return Err(Error::invalid_value(format!("preset must be one of {}.", PRESETS.join(", "))).into());
         }
         let update = pb::UpdateEndpointRequest { endpoint_id, preset: Some(request.preset), ..Default::default() };
-        self.db.retrying(|| self.update_endpoint_once(update.clone())).await.map(drop)
+        self.db.retrying(|| self.endpoint_admin.update_endpoint_once(update.clone())).await.map(drop)
     }
 
     pub async fn finish_setup(&self, caller: &Caller, _: pb::FinishSetupRequest) -> Result<pb::SetupLink> {
         caller.require(Scopes::SETUP)?;
-        let link = self.link_of(&caller.id).await?;
+        let link = self.sign_in.link_of(&caller.id).await?;
         self.db.idempotent_writer().finish_setup(link.id).await?;
-        self.callers.clear();
+        self.sign_in.clear_caches();
         Ok(message(link))
-    }
-
-    /// Whoever shows the secret of a link that is still open.
-    pub(super) async fn link_holder(&self, secret_hash: &str) -> Result<Caller> {
-        let link = unrevoked(self.db.reader().setup_link_by_hash(secret_hash).await?)?;
-        Ok(Caller::of_link(&still_open(link)?, Scopes::LINK, i64::MAX))
-    }
-
-    pub(super) async fn setup_session(&self, claims: &Claims) -> Result<Caller> {
-        let link = self.link_of(&claims.sub).await?;
-        if link.finished {
-            return Err(Error::invalid_token().into());
-        }
-        Ok(Caller::of_link(&link, Scopes::SETUP, claims.exp.saturating_mul(time::SECOND)))
-    }
-
-    async fn link_of(&self, caller_id: &str) -> Result<SetupLink> {
-        unrevoked(self.db.reader().setup_link(parse_id(caller_id).unwrap_or_default()).await?)
     }
 }

@@ -8,9 +8,11 @@ use uuid::Uuid;
 
 use super::{
     Conn, Database,
+    database::{
+        entity::{credential, operator_client, revoked_credential},
+        sql::{Sql, sql},
+    },
     dialect::Column,
-    entity::{credential, operator_client, revoked_credential},
-    sql::{Sql, sql},
 };
 use crate::failure::Result;
 
@@ -29,7 +31,7 @@ pub struct Credential {
     pub last_used_at: Option<i64>,
     pub federation: Option<Federation>,
     pub issuer_keys: Option<IssuerKeys>,
-    pub last_refusal: Option<Refusal>,
+    pub last_refusal: Option<RefusedAssertion>,
     pub from_setup: bool,
     pub secret_hash: String,
 }
@@ -52,7 +54,7 @@ pub struct IssuerKeys {
 
 /// Why an assertion was refused.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Refusal {
+pub struct RefusedAssertion {
     pub time: i64,
     pub reason: String,
     /// Those that were received, if nothing else was wrong.
@@ -167,7 +169,7 @@ impl Conn {
         self.set_json(id, credential::Column::IssuerKeys, Some(keys)).await
     }
 
-    pub async fn set_last_refusal(&self, id: Uuid, refusal: Option<&Refusal>) -> Result<()> {
+    pub async fn set_last_refusal(&self, id: Uuid, refusal: Option<&RefusedAssertion>) -> Result<()> {
         self.set_json(id, credential::Column::LastRefusal, refusal).await
     }
 
@@ -221,8 +223,8 @@ impl Database {
     pub async fn revoke_credential(&self, revoked: &Credential) -> Result<bool> {
         let transaction = self.begin().await?;
         let deleted = match revoked.endpoint {
-            Some(_) => credential::Entity::delete_by_id(revoked.id).exec(&transaction).await?,
-            None => operator_client::Entity::delete_by_id(revoked.id).exec(&transaction).await?,
+            Some(_) => credential::Entity::delete_by_id(revoked.id).exec(&*transaction).await?,
+            None => operator_client::Entity::delete_by_id(revoked.id).exec(&*transaction).await?,
         };
         if deleted.rows_affected == 0 {
             return Ok(false);
@@ -234,7 +236,7 @@ impl Database {
             secret_hash: revoked.endpoint.map(|_| revoked.secret_hash.clone()),
             scopes: revoked.scopes.clone(),
         };
-        revoked_credential::Entity::insert(row.into_active_model()).exec_without_returning(&transaction).await?;
+        revoked_credential::Entity::insert(row.into_active_model()).exec_without_returning(&*transaction).await?;
         transaction.commit().await?;
         Ok(true)
     }

@@ -22,9 +22,11 @@ use uuid::Uuid;
 
 use super::{
     Conn, Tenant,
+    database::{
+        entity::{request_log, traffic},
+        sql::sql,
+    },
     dialect::{Cells, Column},
-    entity::{request_log, traffic},
-    sql::sql,
 };
 use crate::failure::Result;
 
@@ -36,7 +38,7 @@ const LARGE_BATCH: i64 = 100;
 const TIME_BITS: u32 = 48;
 
 /// An entry's id is a version 7 UUID of its time, so ids order entries and bound them in time.
-pub struct Entry {
+pub struct LogEntry {
     pub endpoint: Uuid,
     pub id: Uuid,
     pub log: RequestLog,
@@ -52,13 +54,13 @@ pub fn time_of(id: Uuid) -> i64 {
     (id.as_u128() >> (u128::BITS - TIME_BITS)) as i64 * 1000
 }
 
-impl Entry {
+impl LogEntry {
     fn minute(&self) -> i64 {
         time_of(self.id) / time::MINUTE
     }
 }
 
-fn pack(batch: Vec<Entry>) -> Vec<u8> {
+fn pack(batch: Vec<LogEntry>) -> Vec<u8> {
     let logs = batch.into_iter().map(|entry| entry.log).collect();
     lz4_flex::compress_prepend_size(&WriteRequestLogsRequest { logs }.encode_to_vec())
 }
@@ -87,11 +89,10 @@ struct Overflow {
 
 impl Conn {
     /// What is stored already is no error, since a gateway repeats a batch whose answer it missed.
-    pub async fn insert_logs(&self, entries: Vec<Entry>) -> Result<()> {
-        // Where endpoints are on different servers, each commits by itself, so one that is away costs only its own.
+    pub async fn insert_logs(&self, entries: Vec<LogEntry>) -> Result<()> {
         let mut parts = BTreeMap::<_, Vec<_>>::new();
         for entry in entries {
-            parts.entry(self.dialect().is_sharded().then_some(entry.endpoint)).or_default().push(entry);
+            parts.entry(self.dialect().commit_unit(entry.endpoint)).or_default().push(entry);
         }
         let mut outcome = Ok(());
         for (endpoint, entries) in parts {
@@ -104,7 +105,7 @@ impl Conn {
     }
 
     /// The entries are all of `endpoint`, if that is given.
-    async fn insert_batches(&self, endpoint: Option<Uuid>, entries: Vec<Entry>) -> Result<()> {
+    async fn insert_batches(&self, endpoint: Option<Uuid>, entries: Vec<LogEntry>) -> Result<()> {
         // By endpoint and minute. The map is sorted, so that two writers lock their counters in the same order.
         let mut batches = BTreeMap::<_, Vec<_>>::new();
         for entry in entries {
@@ -115,7 +116,7 @@ impl Conn {
         }
         let endpoints = || endpoint.map_or_else(|| Column::ids(batches.keys(), |(id, _)| *id).into(), Cells::same);
         let sizes = || Column::numbers(batches.values(), |batch| batch.len() as i64).into();
-        let failures = |batch: &Vec<Entry>| batch.iter().filter(|entry| entry.log.status >= 400).count() as i64;
+        let failures = |batch: &Vec<LogEntry>| batch.iter().filter(|entry| entry.log.status >= 400).count() as i64;
         let counts = [
             ("endpoint_id", endpoints()),
             ("minute", Column::numbers(batches.keys(), |(_, minute)| *minute).into()),

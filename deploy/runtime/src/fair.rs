@@ -19,14 +19,14 @@ pub struct FairShare {
 /// Given back when it is dropped.
 pub struct Share {
     of: FairShare,
-    owner: String,
+    owner: Arc<str>,
     amount: usize,
 }
 
 #[derive(Default)]
 struct State {
     used: usize,
-    held: HashMap<String, usize>,
+    held: HashMap<Arc<str>, usize>,
     /// Each owner's requests are granted in their order. No queue is empty.
     queues: HashMap<String, VecDeque<Waiter>>,
     tickets: u64,
@@ -81,8 +81,9 @@ impl FairShare {
     }
 
     fn grant(&self, state: &mut State, owner: &str, amount: usize) -> Share {
-        state.change(owner, 0, amount);
-        Share { of: self.clone(), owner: owner.to_owned(), amount }
+        let owner = state.held.get_key_value(owner).map_or_else(|| owner.into(), |(known, _)| known.clone());
+        state.change(&owner, 0, amount);
+        Share { of: self.clone(), owner, amount }
     }
 
     /// Grants what fits, first to whoever holds least, and then to whoever has waited longest.
@@ -112,13 +113,12 @@ impl State {
         self.held.get(owner).copied().unwrap_or_default()
     }
 
-    fn change(&mut self, owner: &str, from: usize, to: usize) {
+    fn change(&mut self, owner: &Arc<str>, from: usize, to: usize) {
         self.used = self.used + to - from;
-        let held = self.held_by(owner) + to - from;
-        if held == 0 {
+        let held = self.held.entry(owner.clone()).or_default();
+        *held = *held + to - from;
+        if *held == 0 {
             self.held.remove(owner);
-        } else {
-            self.held.insert(owner.to_owned(), held);
         }
     }
 

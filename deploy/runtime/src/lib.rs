@@ -26,7 +26,7 @@ use std::{convert::Infallible, fmt, net::SocketAddr, process::ExitCode, time::Du
 
 pub use environment::{parse_address, parse_bytes};
 pub use humantime::parse_duration;
-pub use secret_files::parse_arguments;
+pub use secret_files::{parse_arguments, parse_arguments_with};
 
 /// A request makes hundreds of small allocations. jemalloc hands back the block freed last, which is still
 /// in the processor's cache; glibc and mimalloc both cost more time per request.

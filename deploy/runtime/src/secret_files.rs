@@ -2,11 +2,16 @@
 
 use std::{env, ffi::OsString, fs};
 
-use clap::{Arg, Parser, error::ErrorKind};
+use clap::{Arg, Command, Parser, error::ErrorKind};
 
 /// Parses the command line and the environment as [`Parser::parse`] does, and reads the secrets that are in files.
 /// An empty variable counts as unset.
 pub fn parse_arguments<A: Parser>() -> A {
+    parse_arguments_with(|command| command)
+}
+
+/// As [`parse_arguments`]. `adjust` has the last word on the command's definition.
+pub fn parse_arguments_with<A: Parser>(adjust: impl FnOnce(Command) -> Command) -> A {
     let mut command = A::command();
     let secrets = command.get_arguments().filter(|argument| argument.is_hide_env_values_set());
     let from_files: Result<Vec<_>, _> = secrets.filter_map(|secret| flag_from_file(secret).transpose()).collect();
@@ -18,7 +23,7 @@ pub fn parse_arguments<A: Parser>() -> A {
     // A setting may stand before a subcommand or after it.
     let command =
         command.mut_args(|argument| if is_empty(&argument) { argument.env(None) } else { argument }.global(true));
-    A::from_arg_matches(&command.get_matches_from(arguments)).unwrap_or_else(|error| error.exit())
+    A::from_arg_matches(&adjust(command).get_matches_from(arguments)).unwrap_or_else(|error| error.exit())
 }
 
 fn flag_from_file(secret: &Arg) -> Result<Option<OsString>, String> {

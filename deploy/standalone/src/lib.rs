@@ -4,6 +4,7 @@
 mod commands;
 mod data;
 mod demo;
+mod help;
 mod operator;
 mod server;
 mod welcome;
@@ -53,11 +54,12 @@ enum Mode {
 }
 
 pub fn main() -> ExitCode {
-    let Arguments { data_dir, json, mode, gateway, mut core, options, process } = scim_runtime::parse_arguments();
+    let Arguments { data_dir, json, mode, gateway, mut core, options, process } =
+        scim_runtime::parse_arguments_with(help::shorten);
     // The demo's own requests would bury its greeting, and a command's calls its result.
     let levels = match mode {
         Some(Mode::Demo) => "scim_gateway::middleware=warn",
-        Some(Mode::Command(_)) => "info,core_svc::grpc=warn",
+        Some(Mode::Command(_)) => "info,core_svc::grpc=warn,scim_gateway::middleware=error",
         Some(Mode::Serve) | None => "info",
     };
     scim_runtime::run_logging("scimd", levels, async move {
@@ -69,7 +71,7 @@ pub fn main() -> ExitCode {
                     folder.require_database(&core)?;
                 }
                 folder.supply_database(&mut core)?;
-                command.run(core, &gateway, &process, json).await
+                command.run(core, &options, gateway, process, json).await
             }
             Some(Mode::Serve) | None => serve(&folder, core, &options, gateway, process).await,
         }

@@ -167,7 +167,7 @@ impl Client {
         Ok(self.directory().describe_endpoint(request).await?.into_inner())
     }
 
-    /// The switch of the request that this client serves. A large answer throws it.
+    /// Moves the request that this client serves to a thread of its own, once its body or an answer proves large.
     pub(crate) fn offload(&self) -> &Offload {
         &self.0.offload
     }

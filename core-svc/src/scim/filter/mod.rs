@@ -11,10 +11,10 @@ pub mod terms;
 
 use std::borrow::Cow;
 
-pub use form::Form;
 use scim_proto::json::AnyCase;
 use serde_json::Value;
 
+pub use self::form::Form;
 pub use super::fold::fold;
 use super::{Document, document::elements, role};
 

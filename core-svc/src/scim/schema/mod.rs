@@ -5,10 +5,10 @@ mod json;
 
 use std::sync::Arc;
 
-pub use builtin::ENTERPRISE;
 use scim_proto::{json::AnyCase, urn};
 use serde_json::Value;
 
+pub use self::builtin::ENTERPRISE;
 use super::{Document, Kind};
 
 /// An enum whose values have names in a schema's JSON. The first is the default.

@@ -5,31 +5,31 @@ use std::{collections::BTreeSet, sync::Arc};
 use scim_proto::{error::Error, time, v1 as pb};
 use uuid::Uuid;
 
-use super::tracker::hold_tracker;
+use super::{Access, tracker::hold_tracker};
 use crate::{
     failure::Result,
     scim::{
         Kind,
         keys::{is_foreign, key},
     },
-    service::{Service, auth::Caller},
+    service::shared::caller::Caller,
     store::{
-        access::scans::{EVERYONE_AGAIN, Subject},
-        owed::Queues,
+        access::scans::{EVERYONE_AGAIN, ToCheck},
+        webhooks::owed::Queues,
     },
 };
 
 const MAX_IDS: usize = 1000;
 
-impl Service {
+impl Access {
     pub async fn announce_access(self: &Arc<Self>, caller: &Caller, request: pb::AnnounceAccessRequest) -> Result<()> {
-        let endpoint = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.managed(caller, &request.endpoint_id).await?.id;
         let _permit = self.admission.admit(endpoint, &caller.usage).await?;
         if request.user_ids.is_empty() {
-            let head = self.advance_feed().await?.head;
-            self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, head).await?;
+            let head = self.feed.advance_feed().await?.head;
+            self.webhooks.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, head).await?;
             self.db.retrying(|| self.announce_everyone(endpoint, &caller.id)).await?;
-            self.recheck_health(endpoint).await;
+            self.db.recheck_health(endpoint).await;
         } else {
             let users = self.user_keys(endpoint, &request.user_ids).await?;
             self.db.writer().tenant(endpoint).force_announcements(&users, &caller.id, time::now()).await?;
@@ -50,7 +50,7 @@ impl Service {
         let transaction = self.db.begin().await?;
         let tenant = transaction.tenant(endpoint);
         hold_tracker(&transaction, endpoint).await?;
-        tenant.request_scans(&[Subject { id: EVERYONE_AGAIN, actor: actor.to_owned() }], now).await?;
+        tenant.request_scans(&[ToCheck { id: EVERYONE_AGAIN, actor: actor.to_owned() }], now).await?;
         tenant.force_deletions(actor, now).await?;
         tenant.force_announcements(&gone, actor, now).await?;
         transaction.commit().await

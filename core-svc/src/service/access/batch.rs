@@ -13,7 +13,10 @@ use scim_proto::{time, v1::EventType};
 use scim_runtime::body::compute;
 use uuid::Uuid;
 
-use super::subjects::{Cause, Subjects};
+use super::{
+    Access,
+    subjects::{Cause, Subjects},
+};
 use crate::{
     failure::Result,
     scim::{
@@ -21,14 +24,14 @@ use crate::{
         access::{Mapping, Nesting, Person, Summary},
         version::etag,
     },
-    service::{Service, event_format::EventData},
+    service::messages::event::EventData,
     store::{
-        Tenant,
+        Tenant, TenantTransaction,
         access::{
             announced::{Announced, Announcement},
             people::People,
         },
-        events::NewEvent,
+        feed::events::NewEvent,
     },
 };
 
@@ -58,7 +61,7 @@ struct Current {
     summary: Option<Summary>,
 }
 
-impl Service {
+impl Access {
     pub(super) async fn run_batch(&self, endpoint: Uuid, lane: Lane) -> Result<Remaining> {
         let transaction = self.db.begin().await?;
         let tenant = transaction.tenant(endpoint);
@@ -75,14 +78,18 @@ impl Service {
         let remaining = subjects.remaining;
         transaction.commit().await?;
         if announced > 0 {
-            self.feed.written.notify_one();
+            self.feed.note_written();
         }
         Ok(remaining)
     }
 }
 
 /// Announces the subjects that are users and have changed, and says how many. Those that are groups get a scan.
-async fn announce_changes(tenant: Tenant<'_>, subjects: &mut Subjects<'_>, mapping: &Mapping) -> Result<usize> {
+async fn announce_changes(
+    tenant: TenantTransaction<'_>,
+    subjects: &mut Subjects<'_>,
+    mapping: &Mapping,
+) -> Result<usize> {
     let ids = subjects.ids();
     if ids.is_empty() {
         return Ok(0);
@@ -93,7 +100,7 @@ async fn announce_changes(tenant: Tenant<'_>, subjects: &mut Subjects<'_>, mappi
         compute(people.users.len() > MANY_USERS, || changed.extend(changes(people, mapping, &last, subjects)))
     };
     let others = tenant.visit_people(&ids, visit).await?;
-    changed.extend(departures(tenant, &others, &last, subjects).await?);
+    changed.extend(departures(*tenant, &others, &last, subjects).await?);
     let announcement = |current: Current| {
         let previous = last.remove(&current.id).map(|announced| announced.summary);
         announcement(current, previous, subjects)

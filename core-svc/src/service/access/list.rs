@@ -5,14 +5,19 @@ use std::{collections::HashMap, sync::Arc};
 use scim_proto::{time, v1 as pb};
 use uuid::Uuid;
 
-use super::message;
+use super::Access;
 use crate::{
     failure::Result,
     scim::{access::Summary, document::check_text},
     service::{
-        Service,
-        auth::{Caller, SYSTEM, Scopes},
-        input::page_limit,
+        messages::{
+            access::message,
+            ids::{WithIds, with_ids},
+        },
+        shared::{
+            caller::{Caller, SYSTEM, Scopes},
+            input::page_limit,
+        },
     },
     store::access::{mappings::StoredMapping, people::People},
 };
@@ -27,35 +32,35 @@ fn is_wanted(summary: &Summary, request: &pb::ListAccessRequest) -> bool {
         && (request.role.is_empty() || summary.roles.contains(&request.role))
 }
 
-impl Service {
+impl Access {
     pub async fn list_access(
         self: &Arc<Self>,
         caller: &Caller,
         request: pb::ListAccessRequest,
-    ) -> Result<pb::ListAccessResponse> {
-        let endpoint = self.open_endpoint_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
-        let _permit = self.admit_question(caller, endpoint).await?;
+    ) -> Result<WithIds<pb::ListAccessResponse>> {
+        let endpoint = self.endpoints.open_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
+        let permit = self.admit_question(caller, endpoint).await?;
         check_text("role", &request.role)?;
         let query = ("access", endpoint, request.allowed, &request.role);
-        let (event_cursor, after): (String, Uuid) = match self.keys.open(&query, &request.cursor)? {
+        let (event_cursor, after): (String, Uuid) = match self.signer.open(&query, &request.cursor)? {
             Some(place) => place,
-            None => (self.advance_feed().await?.end().to_string(), Uuid::nil()),
+            None => (self.feed.advance_feed().await?.end().to_string(), Uuid::nil()),
         };
         let limit = page_limit(request.limit, 100) as usize;
         let size = if request.allowed.is_some() || !request.role.is_empty() { SEARCHED } else { limit };
         if size > MANY_USERS {
-            self.admission.admit_heavy(endpoint, &caller.usage).await?;
+            self.admission.admit_heavy(&permit, &caller.usage).await?;
         }
         let mut read = self.read_access(endpoint, after, size + 1).await?;
         let matches =
             read.iter().enumerate().filter(|(_, (_, now))| now.as_ref().is_some_and(|now| is_wanted(now, &request)));
         let length = matches.map(|(index, _)| index + 1).nth(limit - 1).unwrap_or(size).min(size);
-        let next_cursor = self.keys.end_page(&query, &mut read, length, |(id, _)| (event_cursor.clone(), *id))?;
+        let next_cursor = self.signer.end_page(&query, &mut read, length, |(id, _)| (event_cursor.clone(), *id))?;
         let wanted = |(id, now): (Uuid, Option<Summary>)| {
             now.filter(|now| is_wanted(now, &request)).map(|now| message(id, Some(now)))
         };
         let users = read.into_iter().filter_map(wanted).collect();
-        self.with_ids(endpoint, pb::ListAccessResponse { users, next_cursor, event_cursor }).await
+        with_ids(&self.db, endpoint, pb::ListAccessResponse { users, next_cursor, event_cursor }).await
     }
 
     /// The first users after a key, each with their access unless they were deleted just now.

@@ -1,26 +1,39 @@
 //! May this person in, and as what? The answer is worked out from the directory each time that it is asked.
+//! It owns the caches behind that answer, and the trackers that this replica runs.
 
 mod announce;
 mod batch;
 mod list;
 mod preview;
-pub mod reader;
+mod reader;
 mod roles;
 mod subjects;
-pub mod tracker;
+mod tracker;
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use scim_proto::{
     error::Error,
     v1::{self as pb, AccessReason, get_access_request::User},
 };
+use scim_runtime::lifecycle::Lifecycle;
 use uuid::Uuid;
 
+use self::{reader::AccessReader, tracker::Trackers};
 use super::{
-    Service,
-    admission::Permit,
-    auth::{Caller, Scopes},
+    feed::Feed,
+    messages::{
+        access::message,
+        ids::{WithIds, with_ids},
+    },
+    shared::{
+        Base,
+        admission::{Admission, Permit},
+        caller::{Caller, Scopes},
+        endpoint_finder::EndpointFinder,
+        signer::Signer,
+    },
+    webhooks::Webhooks,
 };
 use crate::{
     failure::Result,
@@ -31,7 +44,10 @@ use crate::{
         fold::fold,
         keys::key,
     },
-    store::access::people::{People, UserKey},
+    store::{
+        Database,
+        access::people::{People, UserKey},
+    },
 };
 
 /// The key, and its value as the store has it.
@@ -46,23 +62,6 @@ fn key_of(user: Option<User>) -> Result<(UserKey, String)> {
         User::ExternalId(id) => (UserKey::ExternalId, id.clone()),
         User::Id(id) => (UserKey::Id, key(Kind::User, id).into()),
     })
-}
-
-/// The answer for a user, without its groups. With no summary, the user is unknown.
-pub fn message(user: Uuid, summary: Option<Summary>) -> pb::Access {
-    let Some(Summary { active, name, email, roles }) = summary else {
-        return pb::Access::refused(AccessReason::Unknown);
-    };
-    pb::Access {
-        allowed: active,
-        reason: if active { AccessReason::Active } else { AccessReason::Deactivated }.into(),
-        user_id: Some(user.into()),
-        user_name: Some(name),
-        email,
-        role: roles.first().cloned(),
-        roles,
-        ..Default::default()
-    }
 }
 
 fn answer(person: &Person, nesting: &Nesting, mapping: &Mapping, request: &pb::GetAccessRequest) -> pb::Access {
@@ -88,33 +87,61 @@ fn answer(person: &Person, nesting: &Nesting, mapping: &Mapping, request: &pb::G
     }
 }
 
-impl Service {
-    pub async fn get_access(&self, caller: &Caller, mut request: pb::GetAccessRequest) -> Result<pb::Access> {
-        let endpoint = self.open_endpoint_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
+pub struct Access {
+    db: Arc<Database>,
+    lifecycle: Lifecycle,
+    signer: Arc<Signer>,
+    admission: Arc<Admission>,
+    endpoints: Arc<EndpointFinder>,
+    feed: Arc<Feed>,
+    webhooks: Arc<Webhooks>,
+    reader: AccessReader,
+    trackers: Trackers,
+}
+
+impl Access {
+    pub fn new(base: &Base, feed: &Arc<Feed>, webhooks: &Arc<Webhooks>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            lifecycle: base.lifecycle.clone(),
+            signer: base.signer.clone(),
+            admission: base.admission.clone(),
+            endpoints: base.endpoints.clone(),
+            feed: feed.clone(),
+            webhooks: webhooks.clone(),
+            reader: AccessReader::new(&base.db),
+            trackers: Trackers::default(),
+        })
+    }
+
+    pub async fn get_access(&self, caller: &Caller, mut request: pb::GetAccessRequest) -> Result<WithIds<pb::Access>> {
+        let endpoint = self.endpoints.open_for(caller, &request.endpoint_id, Scopes::READ).await?.endpoint.id;
         let _permit = self.admit_question(caller, endpoint).await?;
         let (key, value) = key_of(request.user.take())?;
-        let mut matches = self.access.find(endpoint, key, value.clone()).await?;
+        let mut matches = self.reader.find(endpoint, key, value.clone()).await?;
         if key == UserKey::Email {
             matches.people.retain(|person| person.has_email(&value));
         }
         let person = match matches.people.as_slice() {
-            [] => return Ok(pb::Access::refused(AccessReason::Unknown)),
-            [_, second, ..] if second.active => return Ok(pb::Access::refused(AccessReason::Ambiguous)),
+            [] => return with_ids(&self.db, endpoint, pb::Access::refused(AccessReason::Unknown)).await,
+            [_, second, ..] if second.active => {
+                return with_ids(&self.db, endpoint, pb::Access::refused(AccessReason::Ambiguous)).await;
+            }
             [best, ..] => best,
         };
-        let stored = self.access.mapping_since(endpoint, matches.mapping_revision).await?;
-        self.with_ids(endpoint, answer(person, &matches.nesting, &stored.mapping, &request)).await
+        let stored = self.reader.mapping_since(endpoint, matches.mapping_revision).await?;
+        with_ids(&self.db, endpoint, answer(person, &matches.nesting, &stored.mapping, &request)).await
     }
 
     async fn admit_question(&self, caller: &Caller, endpoint: Uuid) -> Result<Permit> {
         Ok(match caller.endpoint {
             Some(_) => self.admission.admit(endpoint, &caller.usage).await?,
-            None => self.admission.admit_sign_in(endpoint, &caller.usage).await?,
+            None => self.admission.admit_question(endpoint, &caller.usage).await?,
         })
     }
 
     /// The answer for each of the users, in their order.
-    pub(super) async fn access_of_each(&self, endpoint: Uuid, users: &[Uuid]) -> Result<Vec<pb::Access>> {
+    pub async fn access_of_each(&self, endpoint: Uuid, users: &[Uuid]) -> Result<Vec<pb::Access>> {
         let tenant = self.db.reader().tenant(endpoint);
         let mapping = tenant.mapping().await?.mapping;
         let mut answers = HashMap::new();

@@ -8,11 +8,17 @@ use std::{
 use scim_proto::v1 as pb;
 use uuid::Uuid;
 
-use super::roles::{proposed, scans_between};
+use super::{
+    Access,
+    roles::{proposed, scans_between},
+};
 use crate::{
     failure::Result,
     scim::access::Mapping,
-    service::{Service, auth::Caller},
+    service::{
+        messages::ids::{WithIds, with_ids},
+        shared::caller::Caller,
+    },
     store::access::people::People,
 };
 
@@ -55,11 +61,15 @@ impl Tally {
     }
 }
 
-impl Service {
-    pub async fn preview_roles(&self, caller: &Caller, request: pb::PreviewRolesRequest) -> Result<pb::RolesPreview> {
-        let endpoint = self.managed_or_set_up(caller, &request.endpoint_id).await?;
-        let _permit = self.admission.admit(endpoint, &caller.usage).await?;
-        self.admission.admit_heavy(endpoint, &caller.usage).await?;
+impl Access {
+    pub async fn preview_roles(
+        &self,
+        caller: &Caller,
+        request: pb::PreviewRolesRequest,
+    ) -> Result<WithIds<pb::RolesPreview>> {
+        let endpoint = self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?;
+        let permit = self.admission.admit(endpoint, &caller.usage).await?;
+        self.admission.admit_heavy(&permit, &caller.usage).await?;
         let tenant = self.db.reader().tenant(endpoint);
         let old = tenant.mapping().await?.mapping;
         let new = proposed(tenant, caller, &old, request.mapping.as_ref()).await?;
@@ -80,6 +90,6 @@ impl Service {
         }
         let Tally { affected, changes, examples } = tally;
         let changes = changes.into_values().collect();
-        self.with_ids(endpoint, pb::RolesPreview { affected, complete: scans.is_empty(), changes, examples }).await
+        with_ids(&self.db, endpoint, pb::RolesPreview { affected, complete: scans.is_empty(), changes, examples }).await
     }
 }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::{
     failure::Result,
     scim::access::{Group, Nesting, Person},
-    service::batcher::Batcher,
+    service::shared::batcher::Batcher,
     store::{
         Database,
         access::{

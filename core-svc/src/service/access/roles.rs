@@ -8,7 +8,7 @@ use std::{
 use scim_proto::{error::Error, etag, time, v1 as pb};
 use uuid::Uuid;
 
-use super::tracker::hold_tracker;
+use super::{Access, tracker::hold_tracker};
 use crate::{
     failure::Result,
     scim::{
@@ -17,12 +17,15 @@ use crate::{
         fold::fold,
         keys::key,
     },
-    service::{Service, auth::Caller, input::label},
+    service::{
+        messages::ids::{WithIds, with_ids},
+        shared::{caller::Caller, input::label},
+    },
     store::{
         Tenant,
         access::{
             mappings::StoredMapping,
-            scans::{EVERYONE, Subject},
+            scans::{EVERYONE, ToCheck},
         },
     },
 };
@@ -141,17 +144,21 @@ pub(super) fn scans_between(old: &Mapping, new: &Mapping) -> Vec<Uuid> {
     }
 }
 
-impl Service {
-    pub async fn get_roles(&self, caller: &Caller, request: pb::GetRolesRequest) -> Result<pb::RoleMapping> {
-        let endpoint = self.inspected_or_set_up(caller, &request.endpoint_id).await?;
-        self.with_ids(endpoint, self.db.reader().tenant(endpoint).mapping().await?.message()).await
+impl Access {
+    pub async fn get_roles(&self, caller: &Caller, request: pb::GetRolesRequest) -> Result<WithIds<pb::RoleMapping>> {
+        let endpoint = self.endpoints.inspected_or_set_up(caller, &request.endpoint_id).await?;
+        with_ids(&self.db, endpoint, self.db.reader().tenant(endpoint).mapping().await?.message()).await
     }
 
-    pub async fn put_roles(self: &Arc<Self>, caller: &Caller, request: pb::PutRolesRequest) -> Result<pb::RoleMapping> {
-        let endpoint = self.managed_or_set_up(caller, &request.endpoint_id).await?;
+    pub async fn put_roles(
+        self: &Arc<Self>,
+        caller: &Caller,
+        request: pb::PutRolesRequest,
+    ) -> Result<WithIds<pb::RoleMapping>> {
+        let endpoint = self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?;
         let stored = self.db.retrying(|| self.replace_mapping(caller, endpoint, &request)).await?;
         self.wake_tracker(endpoint);
-        self.with_ids(endpoint, stored).await
+        with_ids(&self.db, endpoint, stored).await
     }
 
     async fn replace_mapping(
@@ -165,7 +172,7 @@ impl Service {
         tenant.lock_nesting().await?;
         let old = tenant.mapping().await?;
         etag::check_if_match(&request.if_match, &old.version())?;
-        let mapping = proposed(tenant, caller, &old.mapping, request.mapping.as_ref()).await?;
+        let mapping = proposed(*tenant, caller, &old.mapping, request.mapping.as_ref()).await?;
         if old.mapping.definition() == mapping.definition() {
             return Ok(old.message());
         }
@@ -173,14 +180,14 @@ impl Service {
         hold_tracker(&transaction, endpoint).await?;
         tenant.put_mapping(&new).await?;
         let scans = scans_between(&old.mapping, &new.mapping).into_iter();
-        let scans = Vec::from_iter(scans.map(|id| Subject { id, actor: caller.id.clone() }));
+        let scans = Vec::from_iter(scans.map(|id| ToCheck { id, actor: caller.id.clone() }));
         tenant.request_scans(&scans, new.updated_at).await?;
         transaction.commit().await?;
         Ok(new.message())
     }
 
     /// A role's id is a value that grants it alone, since Okta sends the id back in a user's `roles`.
-    pub(in crate::service) async fn assignable_roles(&self, endpoint: Uuid) -> Result<Vec<pb::AssignableRole>> {
+    pub async fn assignable_roles(&self, endpoint: Uuid) -> Result<Vec<pb::AssignableRole>> {
         let stored = self.db.reader().tenant(endpoint).mapping().await?;
         let roles = &stored.mapping.definition().roles;
         let mut uses: HashMap<_, usize> = HashMap::new();

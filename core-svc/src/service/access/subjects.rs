@@ -10,14 +10,14 @@ use super::batch::{Lane, Remaining};
 use crate::{
     failure::Result,
     scim::access::{Mapping, Person},
-    service::{auth::SYSTEM, event_format::EventData},
+    service::{messages::event::EventData, shared::caller::SYSTEM},
     store::{
-        Conn, Tenant,
+        TenantTransaction, Transaction,
         access::{
-            scans::{EVERYONE, EVERYONE_AGAIN, Subject},
+            scans::{EVERYONE, EVERYONE_AGAIN, ToCheck},
             trackers::Tracker,
         },
-        events::{EventQuery, NewEvent, TypeSet, is_full_page},
+        feed::events::{EventQuery, NewEvent, TypeSet, is_full_page},
     },
 };
 
@@ -38,7 +38,7 @@ pub enum Cause {
 }
 
 pub struct Subjects<'a> {
-    transaction: &'a Conn,
+    transaction: &'a Transaction,
     endpoint: Uuid,
     pub now: i64,
     pub remaining: Remaining,
@@ -67,7 +67,7 @@ fn named_by(event: &NewEvent) -> Result<Vec<Uuid>> {
 }
 
 impl<'a> Subjects<'a> {
-    pub fn new(transaction: &'a Conn, endpoint: Uuid, now: i64) -> Self {
+    pub fn new(transaction: &'a Transaction, endpoint: Uuid, now: i64) -> Self {
         Self { transaction, endpoint, now, remaining: Remaining::Nothing, chosen: BTreeMap::new() }
     }
 
@@ -105,7 +105,7 @@ impl<'a> Subjects<'a> {
         if lane == Lane::Everything
             && self.transaction.last_pruned(Some(self.endpoint), TypeSet::DEFAULT).await? > before.position
         {
-            self.request_scans(vec![Subject { id: EVERYONE, actor: SYSTEM.to_owned() }]).await?;
+            self.request_scans(vec![ToCheck { id: EVERYONE, actor: SYSTEM.to_owned() }]).await?;
         }
         if tracker != before {
             self.tenant().move_tracker(tracker).await?;
@@ -115,10 +115,10 @@ impl<'a> Subjects<'a> {
 
     pub async fn scan_groups_among(&mut self, ids: &[Uuid]) -> Result<()> {
         let groups = self.tenant().groups_among(ids).await?;
-        self.request_scans(groups.into_iter().map(|id| Subject { id, actor: self.actor(id) }).collect()).await
+        self.request_scans(groups.into_iter().map(|id| ToCheck { id, actor: self.actor(id) }).collect()).await
     }
 
-    fn tenant(&self) -> Tenant<'a> {
+    fn tenant(&self) -> TenantTransaction<'a> {
         self.transaction.tenant(self.endpoint)
     }
 
@@ -186,7 +186,7 @@ impl<'a> Subjects<'a> {
         Ok(stop.unwrap_or(head))
     }
 
-    async fn request_scans(&mut self, groups: Vec<Subject>) -> Result<()> {
+    async fn request_scans(&mut self, groups: Vec<ToCheck>) -> Result<()> {
         if !groups.is_empty() {
             self.remaining = Remaining::MaybeMore;
         }

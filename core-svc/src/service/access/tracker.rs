@@ -10,14 +10,17 @@ use scim_proto::time;
 use tokio::sync::Semaphore;
 use uuid::Uuid;
 
-use super::batch::{Lane, Remaining};
+use super::{
+    Access,
+    batch::{Lane, Remaining},
+};
 use crate::{
     failure::Result,
-    service::{Service, auth::SYSTEM},
+    service::shared::caller::SYSTEM,
     store::{
-        Conn,
-        access::scans::{EVERYONE, Subject},
-        events::{News, TypeSet},
+        Transaction,
+        access::scans::{EVERYONE, ToCheck},
+        feed::events::{News, TypeSet},
     },
 };
 
@@ -62,25 +65,25 @@ impl Trackers {
 }
 
 /// Locks the endpoint's tracker until the transaction ends. If there is none it makes one, which first checks everyone.
-pub(super) async fn hold_tracker(transaction: &Conn, endpoint: Uuid) -> Result<()> {
+pub(super) async fn hold_tracker(transaction: &Transaction, endpoint: Uuid) -> Result<()> {
     let tenant = transaction.tenant(endpoint);
     if tenant.lock_tracker().await?.is_some() {
         return Ok(());
     }
     if tenant.start_tracker(transaction.all_tracked_from().await?).await? {
-        tenant.request_scans(&[Subject { id: EVERYONE, actor: SYSTEM.to_owned() }], time::now()).await
+        tenant.request_scans(&[ToCheck { id: EVERYONE, actor: SYSTEM.to_owned() }], time::now()).await
     } else {
         tenant.lock_tracker().await.map(drop)
     }
 }
 
-impl Service {
+impl Access {
     /// Says that the endpoint's tracker may have work.
-    pub(in crate::service) fn wake_tracker(self: &Arc<Self>, endpoint: Uuid) {
+    pub fn wake_tracker(self: &Arc<Self>, endpoint: Uuid) {
         self.wake_lane(endpoint, Lane::Everything);
     }
 
-    pub(in crate::service) fn wake_trackers_for(self: &Arc<Self>, news: &[News]) {
+    pub fn wake_trackers_for(self: &Arc<Self>, news: &[News]) {
         for news in news {
             self.wake_lane(
                 news.endpoint_id,
@@ -90,7 +93,7 @@ impl Service {
     }
 
     /// Takes up what a replica left when it stopped or failed.
-    pub(in crate::service) async fn wake_due_trackers(self: Arc<Self>) -> Result<()> {
+    pub async fn wake_due_trackers(self: &Arc<Self>) -> Result<()> {
         let due = self.db.reader().due_trackers().await?;
         let now = time::now();
         let oldest = due.iter().filter_map(|tracker| tracker.since).fold(now, i64::min);
@@ -99,7 +102,7 @@ impl Service {
         Ok(())
     }
 
-    pub(in crate::service) async fn start_missing_trackers(self: Arc<Self>) -> Result<()> {
+    pub async fn start_missing_trackers(self: &Arc<Self>) -> Result<()> {
         for endpoint in self.db.reader().untracked_endpoints().await? {
             // A deleted endpoint has none either, until it is purged.
             if self.db.reader().endpoint(&endpoint.to_string()).await?.is_some() {

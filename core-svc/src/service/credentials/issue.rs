@@ -7,18 +7,15 @@ use scim_proto::{
 };
 use uuid::Uuid;
 
-use super::message;
+use super::{Credentials, message};
 use crate::{
     failure::Result,
     scim::parse_id,
-    service::{
-        Service,
-        auth::{
-            Caller, Scopes,
-            secrets::{self, MIN_TOKEN_CHARACTERS},
-        },
+    service::shared::{
+        caller::{Caller, Scopes},
         input::label,
         outbound::check_url,
+        secrets::{self, MIN_TOKEN_CHARACTERS},
     },
     store::credentials::{Credential, Federation},
 };
@@ -52,7 +49,7 @@ fn token_in_use() -> Error {
     Error::uniqueness("This token is in use already. Each belongs to one endpoint.")
 }
 
-impl Service {
+impl Credentials {
     /// An `endpoint` of `None` makes an operator client.
     pub(super) async fn issue(
         &self,
@@ -98,7 +95,7 @@ impl Service {
             outcome => outcome?,
         }
         if let Some(endpoint) = endpoint {
-            self.recheck_health(endpoint).await;
+            self.db.recheck_health(endpoint).await;
         }
         let mut created = message(credential);
         match kind {
@@ -135,9 +132,9 @@ impl Service {
         }
         let hash = secrets::hash(token);
         let has_other_meaning = token.starts_with(secrets::LINK_PREFIX)
-            || self.keys.is_log_token(&hash)
-            || self.keys.is_operator_secret(&hash)
-            || self.keys.verify(token).is_some();
+            || self.signer.is_log_token(&hash)
+            || self.signer.is_operator_secret(&hash)
+            || self.signer.verify(token).is_some();
         if has_other_meaning { Err(token_in_use().into()) } else { Ok(hash) }
     }
 

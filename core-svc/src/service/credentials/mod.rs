@@ -1,8 +1,8 @@
-//! Managing an endpoint's credentials and the operator clients, and naming them in history.
+//! Managing an endpoint's credentials and the operator clients.
 
 mod issue;
 
-use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use scim_proto::{
     error::Error,
@@ -12,13 +12,22 @@ use scim_proto::{
 use uuid::Uuid;
 
 use super::{
-    Service,
-    auth::{Caller, Scopes},
+    shared::{
+        Base,
+        caller::{Caller, Scopes},
+        endpoint_finder::EndpointFinder,
+        signer::Signer,
+    },
+    sign_in::SignIn,
 };
 use crate::{
     failure::Result,
     scim::parse_id,
-    store::credentials::{Credential, Federation, Refusal},
+    settings::CoreSettings,
+    store::{
+        Database,
+        credentials::{Credential, Federation, RefusedAssertion},
+    },
 };
 
 fn message(credential: Credential) -> pb::Credential {
@@ -29,8 +38,11 @@ fn message(credential: Credential) -> pb::Credential {
     };
     let federation =
         |Federation { issuer, subject, audiences, jwks_url }| pb::Federation { issuer, subject, audiences, jwks_url };
-    let refusal =
-        |Refusal { time, reason, audiences }| pb::RefusedAssertion { time: Some(timestamp(time)), reason, audiences };
+    let refusal = |RefusedAssertion { time, reason, audiences }| pb::RefusedAssertion {
+        time: Some(timestamp(time)),
+        reason,
+        audiences,
+    };
     pb::Credential {
         id: credential.id.into(),
         credential_type: kind.into(),
@@ -56,14 +68,34 @@ fn missing(id: &str) -> Error {
     Error::not_found(format!("There is no credential {} here.", id.escape_debug()))
 }
 
+pub struct Credentials {
+    db: Arc<Database>,
+    settings: Arc<CoreSettings>,
+    signer: Arc<Signer>,
+    endpoints: Arc<EndpointFinder>,
+    sign_in: Arc<SignIn>,
+}
+
+impl Credentials {
+    pub fn new(base: &Base, sign_in: &Arc<SignIn>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            settings: base.settings.clone(),
+            signer: base.signer.clone(),
+            endpoints: base.endpoints.clone(),
+            sign_in: sign_in.clone(),
+        })
+    }
+}
+
 /// In each private function here, an `endpoint` of `None` means the operator clients.
-impl Service {
+impl Credentials {
     pub async fn create_credential(
         &self,
         caller: &Caller,
         request: pb::CreateCredentialRequest,
     ) -> Result<pb::Credential> {
-        self.issue(caller, Some(self.managed_or_set_up(caller, &request.endpoint_id).await?), request).await
+        self.issue(caller, Some(self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?), request).await
     }
 
     pub async fn list_credentials(
@@ -71,7 +103,7 @@ impl Service {
         caller: &Caller,
         request: pb::ListCredentialsRequest,
     ) -> Result<pb::ListCredentialsResponse> {
-        let endpoint = self.inspected_or_set_up(caller, &request.endpoint_id).await?;
+        let endpoint = self.endpoints.inspected_or_set_up(caller, &request.endpoint_id).await?;
         Ok(pb::ListCredentialsResponse { credentials: self.credentials(caller, Some(endpoint)).await? })
     }
 
@@ -80,7 +112,7 @@ impl Service {
         caller: &Caller,
         request: pb::UpdateCredentialRequest,
     ) -> Result<pb::Credential> {
-        let endpoint = self.managed_or_set_up(caller, &request.endpoint_id).await?;
+        let endpoint = self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?;
         let found = self.credential(caller, Some(endpoint), &request.id).await?;
         let mut credential = found.ok_or_else(|| missing(&request.id))?;
         let not_federated = || Error::invalid_value("Only a federated credential has audiences.");
@@ -88,7 +120,8 @@ impl Service {
         federation.audiences = issue::audiences(request.audiences)?;
         let writer = self.db.idempotent_writer();
         writer.set_federation(credential.id, federation).await?;
-        let is_mended = |refusal: &mut Refusal| refusal.audiences.iter().any(|it| federation.audiences.contains(it));
+        let is_mended =
+            |refusal: &mut RefusedAssertion| refusal.audiences.iter().any(|it| federation.audiences.contains(it));
         if credential.last_refusal.take_if(is_mended).is_some() {
             writer.set_last_refusal(credential.id, None).await?;
         }
@@ -96,7 +129,8 @@ impl Service {
     }
 
     pub async fn revoke_credential(&self, caller: &Caller, request: pb::RevokeCredentialRequest) -> Result<()> {
-        self.revoke(caller, Some(self.managed_or_set_up(caller, &request.endpoint_id).await?), &request.id).await
+        self.revoke(caller, Some(self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?), &request.id)
+            .await
     }
 
     pub async fn create_client(&self, caller: &Caller, request: pb::CreateClientRequest) -> Result<pb::Credential> {
@@ -129,27 +163,6 @@ impl Service {
         self.revoke(caller, None, &request.id).await
     }
 
-    /// The labels of those actors that have one. A label never changes, so each is read once.
-    pub(super) async fn labels_of(&self, actors: HashSet<&str>) -> Result<HashMap<String, String>> {
-        let mut labels = HashMap::new();
-        let mut unread = Vec::new();
-        for id in actors.into_iter().filter_map(parse_id) {
-            match self.credential_labels.get(&id) {
-                Some(label) => labels.extend(label.map(|label| (id.into(), label))),
-                None => unread.push(id),
-            }
-        }
-        if !unread.is_empty() {
-            let mut stored = self.db.reader().credential_labels(&unread).await?;
-            for id in unread {
-                let label = stored.remove(&id).flatten();
-                self.credential_labels.insert(id, label.clone());
-                labels.extend(label.map(|label| (id.into(), label)));
-            }
-        }
-        Ok(labels)
-    }
-
     async fn credentials(&self, caller: &Caller, endpoint: Option<Uuid>) -> Result<Vec<pb::Credential>> {
         let all = self.db.reader().credentials(endpoint).await?;
         Ok(all.into_iter().filter(|credential| is_visible(credential, caller)).map(message).collect())
@@ -166,10 +179,10 @@ impl Service {
             None => false,
         };
         // A repeat, after an answer that was lost, must do this too.
-        self.clear_caches();
-        self.end_lost_streams().await;
+        self.sign_in.clear_caches();
+        self.sign_in.end_lost_streams().await;
         if let Some(endpoint) = endpoint {
-            self.recheck_health(endpoint).await;
+            self.db.recheck_health(endpoint).await;
         }
         if revoked { Ok(()) } else { Err(missing(id).into()) }
     }

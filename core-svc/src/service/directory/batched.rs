@@ -7,12 +7,14 @@ use uuid::Uuid;
 
 use crate::{
     failure::Failure,
-    service::batcher::Batcher,
+    service::shared::batcher::Batcher,
     store::{
         Database,
-        events::NewEvent,
-        record::Record,
-        writes::{ExternalIds, SimpleUpdate},
+        directory::{
+            record::Record,
+            writes::{ExternalIds, SimpleUpdate},
+        },
+        feed::events::NewEvent,
     },
 };
 

@@ -5,6 +5,7 @@ use std::{borrow::Cow, sync::atomic::Ordering};
 use scim_proto::v1::EventType;
 use uuid::Uuid;
 
+use super::call::Call;
 use crate::{
     failure::Result,
     scim::{
@@ -13,8 +14,8 @@ use crate::{
         projection::Projection,
         version::etag,
     },
-    service::{call::Call, event_format::EventData},
-    store::{events::NewEvent, record::Record},
+    service::messages::event::EventData,
+    store::{directory::record::Record, feed::events::NewEvent},
 };
 
 const MEMBERS_PER_EVENT: usize = 1000;

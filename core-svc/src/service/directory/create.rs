@@ -2,17 +2,17 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use scim_proto::v1::EventType;
+use scim_proto::{time, v1::EventType};
 
 use super::{
     batched::{Batched, InsertKey, NewUser},
+    call::Call,
     get::read_members,
 };
 use crate::{
     failure::Result,
     scim::{Document, Kind, patch::Edit},
-    service::call::Call,
-    store::{record::Record, writes::ExternalIds},
+    store::directory::{record::Record, writes::ExternalIds},
 };
 
 pub struct Created {
@@ -23,10 +23,10 @@ pub struct Created {
 impl Call<'_> {
     pub async fn create_user(&self, body: &Document) -> Result<Created> {
         let Edit { doc, written_on_request, .. } = self.read_new(Kind::User, body)?;
-        let record = Arc::new(Record::new(Kind::User, doc));
+        let record = Arc::new(Record::new(Kind::User, doc, time::now()));
         let key = InsertKey { endpoint: self.endpoint(), external_ids: (&self.loaded.flags).into() };
         let user = NewUser { event: self.created_event(&record)?, record: record.clone() };
-        if self.service.batchers.insert_user.submit(key, user).await? == Batched::NotWritten {
+        if self.directory.batchers.insert_user.submit(key, user).await? == Batched::NotWritten {
             Box::pin(self.insert_users(&[&record])).await?;
         }
         Ok(Created { record: Arc::unwrap_or_clone(record), written_on_request })
@@ -36,7 +36,7 @@ impl Call<'_> {
     pub(super) async fn create_users(&self, bodies: &[&Document]) -> Result<Vec<Record>> {
         let mut users = Vec::new();
         for body in bodies {
-            users.push(Record::new(Kind::User, self.read_new(Kind::User, body)?.doc));
+            users.push(Record::new(Kind::User, self.read_new(Kind::User, body)?.doc, time::now()));
         }
         self.insert_users(&Vec::from_iter(&users)).await?;
         Ok(users)
@@ -44,18 +44,18 @@ impl Call<'_> {
 
     /// The group comes with its members if it has no more than `max_members`.
     pub async fn create_group(&self, body: &Document, max_members: i64) -> Result<Created> {
-        self.service
+        self.directory
             .db
             .retrying(|| async {
                 let Edit { doc, members, written_on_request } = self.read_new(Kind::Group, body)?;
-                let mut group = Record::new(Kind::Group, doc);
+                let mut group = Record::new(Kind::Group, doc, time::now());
                 let transaction = self.begin_transaction().await?;
                 let tenant = transaction.tenant(self.endpoint());
                 let joined = self.change_members(tenant, &mut group, members, &self.loaded.flags).await?;
                 let mut events = vec![self.created_event(&group)?];
                 events.extend(self.member_events(EventType::GroupMembersAdded, (&group).into(), &joined.added)?);
                 tenant.insert(&[&group], ExternalIds::Shared, events).await?;
-                read_members(tenant, &mut group, max_members).await?;
+                read_members(*tenant, &mut group, max_members).await?;
                 transaction.commit().await?;
                 Ok(Created { record: group, written_on_request })
             })
@@ -63,11 +63,11 @@ impl Call<'_> {
     }
 
     async fn insert_users(&self, users: &[&Record]) -> Result<()> {
-        self.service
+        self.directory
             .db
             .retrying(|| async {
                 let events = users.iter().map(|user| self.created_event(user)).collect::<Result<_>>()?;
-                self.service
+                self.directory
                     .db
                     .writer()
                     .tenant(self.endpoint())

@@ -2,17 +2,16 @@
 
 use scim_proto::{time, v1::EventType};
 
-use super::{changes::Revision, get::not_found};
+use super::{call::Call, changes::Revision, get::not_found};
 use crate::{
     failure::Result,
     scim::{Kind, keys::key, version::Conditions},
-    service::call::Call,
-    store::resources::Lock,
+    store::directory::resources::Lock,
 };
 
 impl Call<'_> {
     pub async fn delete(&self, kind: Kind, id: &str, conditions: &Conditions) -> Result<()> {
-        self.service.db.retrying(|| self.delete_once(kind, id, conditions)).await?;
+        self.directory.db.retrying(|| self.delete_once(kind, id, conditions)).await?;
         self.note_write(key(kind, id));
         Ok(())
     }
@@ -34,7 +33,7 @@ impl Call<'_> {
         if parents != first_parents {
             tenant.lock_groups(parents).await?;
         }
-        record.advance();
+        record.advance(time::now());
         let mut events = Vec::new();
         for group in tenant.leave_all_groups(id, time::now()).await? {
             let revision = Revision { resource: group.id, version: group.version, time: group.modified };

@@ -6,17 +6,20 @@ use scim_proto::{
 };
 
 use super::{
-    list::{Groups, MAX_PAGE, Search},
-    present::Presenter,
+    Directory,
+    list::{MAX_PAGE, Search},
 };
 use crate::{
     failure::Result,
     scim::{Kind, schema::Schemas},
     service::{
-        Service,
-        auth::{Caller, Scopes},
+        messages::{
+            ids::WithIds,
+            resource::{Groups, Presenter},
+        },
+        shared::caller::{Caller, Scopes},
     },
-    store::{pages::SMALL_MEMBERS, record::Record},
+    store::directory::{pages::SMALL_MEMBERS, record::Record},
 };
 
 /// A cursor is one of these, and then that of the kind's own list.
@@ -28,8 +31,12 @@ fn portable(meta: Option<pb::Meta>) -> Option<pb::Meta> {
     meta.map(|meta| pb::Meta { location: None, version: None, ..meta })
 }
 
-impl Service {
-    pub async fn get_export_page(&self, caller: &Caller, request: pb::GetExportPageRequest) -> Result<pb::ExportPage> {
+impl Directory {
+    pub async fn get_export_page(
+        &self,
+        caller: &Caller,
+        request: pb::GetExportPageRequest,
+    ) -> Result<WithIds<pb::ExportPage>> {
         caller.require_inspection()?;
         let call = self.begin_call(caller, &request.endpoint_id, Scopes::READ.or(Scopes::MANAGE)).await?;
         call.become_heavy().await?;
@@ -49,7 +56,7 @@ impl Service {
         }
         if request.with_access {
             let users = Vec::from_iter(listing.records.iter().map(|user| user.id));
-            page.access = self.access_of_each(call.endpoint(), &users).await?;
+            page.access = self.access.access_of_each(call.endpoint(), &users).await?;
         }
         // The built-in schemas hide nothing that is stored.
         let builtin = Schemas::builtin(kind);

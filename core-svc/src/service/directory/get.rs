@@ -2,15 +2,15 @@
 
 use scim_proto::error::Error;
 
+use super::call::Call;
 use crate::{
     failure::Result,
     scim::{Kind, keys::key},
-    service::call::Call,
-    store::{Tenant, members::Depth, pages::SMALL_MEMBERS, record::Record},
+    store::{
+        Tenant,
+        directory::{members::Depth, pages::SMALL_MEMBERS, record::Record},
+    },
 };
-
-/// For `max_members`, where a group's members are not wanted.
-pub const NO_MEMBERS: i64 = 0;
 
 pub(super) fn not_found(kind: Kind, id: &str) -> Error {
     let kind = kind.name().to_lowercase();
@@ -19,7 +19,7 @@ pub(super) fn not_found(kind: Kind, id: &str) -> Error {
 
 impl Call<'_> {
     pub async fn get_user(&self, id: &str) -> Result<Record> {
-        let found = self.service.batchers.user_by_id.submit(self.endpoint(), key(Kind::User, id)).await?;
+        let found = self.directory.batchers.user_by_id.submit(self.endpoint(), key(Kind::User, id)).await?;
         Ok(found.ok_or_else(|| not_found(Kind::User, id))?)
     }
 

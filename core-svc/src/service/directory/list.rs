@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use scim_proto::error::Error;
 use uuid::Uuid;
 
+use super::call::Call;
 use crate::{
     failure::Result,
     scim::{
@@ -12,8 +13,8 @@ use crate::{
         filter::{Logic, resolve::Resolver},
         version::etag,
     },
-    service::call::Call,
-    store::{
+    service::messages::resource::Groups,
+    store::directory::{
         pages::{Extent, MAX_PAGE_BYTES, Mark, Page, Query, Source},
         record::Record,
     },
@@ -24,14 +25,6 @@ pub const MAX_PAGE: i32 = 1000;
 
 /// How many users' groups are read at a time, where only their ETags are wanted.
 const ETAG_BATCH: usize = 50;
-
-/// What the groups of listed users are needed for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Groups {
-    Shown,
-    ForEtag,
-    Unused,
-}
 
 #[derive(Default)]
 pub struct Search {
@@ -123,7 +116,7 @@ impl Call<'_> {
     }
 
     async fn by_user_name(&self, name: &str) -> Result<Listing> {
-        let found = self.service.batchers.user_by_name.submit(self.endpoint(), name.to_owned()).await?;
+        let found = self.directory.batchers.user_by_name.submit(self.endpoint(), name.to_owned()).await?;
         let records = Vec::from_iter(found);
         Ok(Listing { total: records.len() as i64, start_index: 1, records, ..Listing::default() })
     }
@@ -143,7 +136,7 @@ impl Call<'_> {
     }
 
     async fn page_from_known_offset(&self, kind: Kind, query: &Query<'_>) -> Result<Page> {
-        let offsets = &self.service.offsets;
+        let offsets = &self.directory.offsets;
         let mut page = None;
         if let Some(known) = offsets.nearest(self.endpoint(), kind, query.offset) {
             let rest =
@@ -164,11 +157,11 @@ impl Call<'_> {
     }
 
     async fn by_cursor(&self, query: Query<'_>, search: &Search, cursor: &str) -> Result<Option<Listing>> {
-        let keys = &self.service.keys;
+        let signer = &self.directory.signer;
         let kinds: Vec<_> = query.sources.iter().map(|source| source.kind.name()).collect();
         let bound_to = (self.endpoint(), kinds, &search.filter, &search.sort_by, query.descending);
         // Counting a filter's matches takes a pass over them all, so the first page's total is carried along.
-        let (after, first_total) = keys.open::<(Mark, i64)>(&bound_to, cursor)?.unzip();
+        let (after, first_total) = signer.open::<(Mark, i64)>(&bound_to, cursor)?.unzip();
         // One entry more than is asked for tells whether another page follows.
         let mut page = self.reader().page(&Query { after, limit: query.limit + 1, ..query }).await?;
         if page.cut && query.extent == Extent::Small {
@@ -178,7 +171,7 @@ impl Call<'_> {
         page.entries.truncate(query.limit as usize);
         let total = page.total.or(first_total).unwrap_or_default();
         let next_cursor = match page.entries.last() {
-            Some(last) if has_more => keys.seal(&bound_to, &(&last.mark, total))?,
+            Some(last) if has_more => signer.seal(&bound_to, &(&last.mark, total))?,
             _ => String::new(),
         };
         Ok(Some(Listing { next_cursor, total, records: page.into_records(), ..Listing::default() }))
@@ -186,7 +179,7 @@ impl Call<'_> {
 
     fn sources(&self, kinds: &[Kind], search: &Search) -> Result<Vec<Source>> {
         let strict = self.loaded.flags.strict_schema_validation;
-        let resolver = |kind| Resolver { schemas: self.loaded.schemas(kind), limits: &self.service.limits, strict };
+        let resolver = |kind| Resolver { schemas: self.loaded.schemas(kind), limits: &self.directory.limits, strict };
         let filters = for_each_kind(kinds, &search.filter, |kind, text| resolver(kind).condition(text))?;
         let sorts = for_each_kind(kinds, &search.sort_by, |kind, text| resolver(kind).sort_key(text))?;
         let is_filtered = filters.iter().any(Option::is_some);

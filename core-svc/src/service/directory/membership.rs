@@ -10,7 +10,7 @@ use scim_proto::{
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::{get::NO_MEMBERS, list::MAX_PAGE};
+use super::{Directory, call::Call, list::MAX_PAGE};
 use crate::{
     failure::Result,
     scim::{
@@ -19,12 +19,16 @@ use crate::{
         patch::members::{self, Leaving, Step},
     },
     service::{
-        Service,
-        auth::{Caller, Scopes},
-        call::Call,
-        foreign_ids::UntypedIds,
+        messages::resource::NO_MEMBERS,
+        shared::{
+            caller::{Caller, Scopes},
+            untyped_ids::UntypedIds,
+        },
     },
-    store::{Tenant, members::Depth, record::Record},
+    store::{
+        Tenant, TenantTransaction,
+        directory::{members::Depth, record::Record},
+    },
 };
 
 const MAX_MEMBER_PAGE: i32 = 10_000;
@@ -60,11 +64,14 @@ fn deferred_members(caller: &Caller, group: Uuid) -> Value {
     json!(["deferred members", group, caller.id])
 }
 
-impl Service {
+impl Directory {
     /// Whether a request for members goes on from a group's `members_cursor`.
     pub fn continues_answer(&self, caller: &Caller, group: &str, depth: Depth, cursor: &str) -> bool {
         depth == Depth::Direct
-            && matches!(self.keys.open::<Uuid>(&deferred_members(caller, key(Kind::Group, group)), cursor), Ok(Some(_)))
+            && matches!(
+                self.signer.open::<Uuid>(&deferred_members(caller, key(Kind::Group, group)), cursor),
+                Ok(Some(_))
+            )
     }
 }
 
@@ -73,7 +80,7 @@ impl Call<'_> {
     /// The group must be locked or new.
     pub(super) async fn change_members(
         &self,
-        tenant: Tenant<'_>,
+        tenant: TenantTransaction<'_>,
         group: &mut Record,
         mut steps: Vec<Step>,
         flags: &Flags,
@@ -81,12 +88,12 @@ impl Call<'_> {
         if steps.is_empty() {
             return Ok(Difference::default());
         }
-        settle_untyped(tenant, &mut steps).await?;
+        settle_untyped(*tenant, &mut steps).await?;
         let joining = sorted(steps.iter().flat_map(Step::joiners).map(|(key, _)| key));
-        let mut held = read_held(tenant, group, &steps, &joining).await?;
+        let mut held = read_held(*tenant, group, &steps, &joining).await?;
 
         let filters = steps.iter().filter(|step| matches!(step.leaving, Leaving::Matching(_))).count();
-        if filters > self.service.limits.filter_terms {
+        if filters > self.directory.limits.filter_terms {
             return Err(Error::too_many("The PATCH has more filters on members than SCIM_MAX_FILTER_TERMS.").into());
         }
         let newcomers: Vec<_> = joining.into_iter().filter(|id| !held.contains(id)).collect();
@@ -137,27 +144,27 @@ impl Call<'_> {
         if group.members_state() == MembersState::Deferred {
             // Until the answer leaves, the group has its key for an id.
             let query = deferred_members(self.caller, group.id.parse().unwrap_or_default());
-            group.members_cursor = self.service.keys.seal(&query, &Uuid::nil())?;
+            group.members_cursor = self.directory.signer.seal(&query, &Uuid::nil())?;
         }
         Ok(group)
     }
 
     pub async fn list_members(&self, group: &str, depth: Depth, count: i32, cursor: &str) -> Result<MemberPage> {
-        let keys = &self.service.keys;
-        let query = if self.service.continues_answer(self.caller, group, depth, cursor) {
+        let signer = &self.directory.signer;
+        let query = if self.directory.continues_answer(self.caller, group, depth, cursor) {
             deferred_members(self.caller, key(Kind::Group, group))
         } else {
             self.caller.require(Scopes::READ)?;
             json!(["members", group, depth == Depth::Transitive])
         };
         let group = self.get_group(group, NO_MEMBERS).await?.id;
-        let after = keys.open(&query, cursor)?;
+        let after = signer.open(&query, cursor)?;
         let count = count.clamp(1, MAX_MEMBER_PAGE);
         if count > MAX_PAGE {
             self.prepare_large_answer().await?;
         }
         let mut members = self.reader().member_page(group, depth, after, i64::from(count) + 1).await?;
-        let next_cursor = keys.end_page(&query, &mut members, count as usize, |member| member.id)?;
+        let next_cursor = signer.end_page(&query, &mut members, count as usize, |member| member.id)?;
         Ok(MemberPage { members, next_cursor })
     }
 }
@@ -197,7 +204,11 @@ pub(super) fn cycle(member: &str) -> Error {
 }
 
 /// Those of `added` that are the group itself, or hold it.
-pub(super) async fn closing_a_cycle(tenant: Tenant<'_>, group: Uuid, added: &[Link]) -> Result<HashSet<Uuid>> {
+pub(super) async fn closing_a_cycle(
+    tenant: TenantTransaction<'_>,
+    group: Uuid,
+    added: &[Link],
+) -> Result<HashSet<Uuid>> {
     let nested: HashSet<_> = added.iter().filter(|link| link.kind == Kind::Group).map(|link| link.id).collect();
     if nested.is_empty() {
         return Ok(nested);

@@ -2,8 +2,9 @@
 //!
 //! Writes take their locks in one order: groups by id, then the members concerned, then the right to nest.
 
-pub mod batched;
+mod batched;
 pub mod bulk;
+pub mod call;
 mod changes;
 pub mod create;
 mod delete;
@@ -12,33 +13,49 @@ pub mod get;
 mod import;
 pub mod list;
 pub mod membership;
-pub mod offsets;
-pub mod present;
+mod offsets;
 mod restore;
 mod sift;
 pub mod update;
 
-use scim_proto::{error::Error, v1::ResourceType};
+use std::{sync::Arc, time::Duration};
 
-use crate::scim::Kind;
+use self::{batched::Batchers, offsets::OffsetCache};
+use super::{
+    access::Access,
+    feed::Feed,
+    shared::{Base, admission::Admission, endpoint_finder::EndpointFinder, observations::Observations, signer::Signer},
+};
+use crate::{scim::Limits, store::Database};
 
-impl From<Kind> for ResourceType {
-    fn from(kind: Kind) -> Self {
-        match kind {
-            Kind::User => Self::User,
-            Kind::Group => Self::Group,
-        }
-    }
+pub struct Directory {
+    db: Arc<Database>,
+    limits: Limits,
+    request_timeout: Duration,
+    signer: Arc<Signer>,
+    admission: Arc<Admission>,
+    observations: Arc<Observations>,
+    endpoints: Arc<EndpointFinder>,
+    feed: Arc<Feed>,
+    access: Arc<Access>,
+    batchers: Batchers,
+    offsets: OffsetCache,
 }
 
-impl TryFrom<ResourceType> for Kind {
-    type Error = Error;
-
-    fn try_from(kind: ResourceType) -> Result<Self, Error> {
-        match kind {
-            ResourceType::User => Ok(Self::User),
-            ResourceType::Group => Ok(Self::Group),
-            ResourceType::Unspecified => Err(Error::invalid_value("The resource type must be User or Group.")),
-        }
+impl Directory {
+    pub fn new(base: &Base, feed: &Arc<Feed>, access: &Arc<Access>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            limits: base.limits,
+            request_timeout: base.request_timeout,
+            signer: base.signer.clone(),
+            admission: base.admission.clone(),
+            observations: base.observations.clone(),
+            endpoints: base.endpoints.clone(),
+            feed: feed.clone(),
+            access: access.clone(),
+            batchers: Batchers::new(&base.db),
+            offsets: OffsetCache::default(),
+        })
     }
 }

@@ -13,7 +13,7 @@ use std::{
 use quick_cache::sync::Cache;
 use uuid::Uuid;
 
-use crate::{scim::Kind, store::pages::Page};
+use crate::{scim::Kind, store::directory::pages::Page};
 
 /// One offset in this many is noted.
 const SPACING: i64 = 25;

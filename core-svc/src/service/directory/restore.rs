@@ -9,16 +9,15 @@ use scim_proto::{
     v1::{self as pb, ResourceType},
 };
 
-use super::sift::insert_each;
+use super::{Directory, call::Call, sift::insert_each};
 use crate::{
     failure::Result,
     scim::{Kind, keys::key},
     service::{
-        Service,
-        auth::{Caller, Scopes},
-        call::Call,
+        messages::ids::WithIds,
+        shared::caller::{Caller, Scopes},
     },
-    store::{record::Record, removals::Deletion},
+    store::{directory::record::Record, feed::removals::Deletion},
 };
 
 const MAX_IDS: usize = 1000;
@@ -33,19 +32,19 @@ struct Restore<'a> {
     response: pb::RestoreResourcesResponse,
 }
 
-impl Service {
+impl Directory {
     pub async fn restore_resources(
         &self,
         caller: &Caller,
         request: pb::RestoreResourcesRequest,
-    ) -> Result<pb::RestoreResourcesResponse> {
+    ) -> Result<WithIds<pb::RestoreResourcesResponse>> {
         let call = self.begin_call(caller, &request.endpoint_id, Scopes::MANAGE).await?;
         let pb::RestoreResourcesRequest { ids, since, until, dry_run, .. } = request;
         if ids.len() > MAX_IDS {
             return Err(Error::too_many(format!("ids is limited to {MAX_IDS}. Give since and until for more.")).into());
         }
         call.become_heavy().await?;
-        self.advance_feed().await?;
+        self.feed.advance_feed().await?;
         let response = pb::RestoreResourcesResponse { complete: true, ..Default::default() };
         let mut restore = Restore { call, dry_run, names: HashSet::new(), response };
         match (since.map(time::micros), until.map_or(i64::MAX, time::micros)) {
@@ -92,7 +91,7 @@ impl Restore<'_> {
             if page.is_empty() {
                 return Ok(());
             }
-            if start.elapsed() > self.call.service.request_timeout / 2 {
+            if start.elapsed() > self.call.directory.request_timeout / 2 {
                 self.response.complete = false;
                 return Ok(());
             }
@@ -105,7 +104,7 @@ impl Restore<'_> {
         let mut records = Vec::new();
         for deletion in deletions {
             let mut record = deletion.record()?;
-            record.advance();
+            record.advance(time::now());
             if record.kind == Kind::User {
                 record.doc.insert("active".to_owned(), false.into());
             }
@@ -138,7 +137,7 @@ impl Restore<'_> {
             transaction.tenant(call.endpoint()).insert(records, (&call.loaded.flags).into(), events).await?;
             if self.dry_run { Ok(()) } else { transaction.commit().await }
         };
-        call.service.db.retrying(attempt).await
+        call.directory.db.retrying(attempt).await
     }
 
     fn note(&mut self, record: &Record, refusal: Option<Error>) {

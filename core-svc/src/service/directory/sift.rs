@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::{
     failure::{Failure, Result},
-    store::record::Record,
+    store::directory::record::Record,
 };
 
 /// Halves what `insert` is refused until the record at fault is alone. Gives the refusals by id.

@@ -5,13 +5,15 @@ use std::collections::HashSet;
 use scim_proto::{
     error::Error,
     flags::Flags,
+    time,
     v1::{EventType, GroupPatchResponse},
 };
 use scim_runtime::body::compute;
 
 use super::{
     batched::Batched,
-    get::{NO_MEMBERS, not_found, read_members},
+    call::Call,
+    get::{not_found, read_members},
     membership::Difference,
 };
 use crate::{
@@ -22,8 +24,11 @@ use crate::{
         patch::{Edit, Operation},
         version::Conditions,
     },
-    service::call::Call,
-    store::{events::NewEvent, record::Record, resources::Lock, writes::SimpleUpdate},
+    service::messages::resource::NO_MEMBERS,
+    store::{
+        directory::{record::Record, resources::Lock, writes::SimpleUpdate},
+        feed::events::NewEvent,
+    },
 };
 
 /// From this many operations or keys on, an edit may take long enough to hold up other requests.
@@ -89,7 +94,7 @@ impl Call<'_> {
     }
 
     async fn try_update(&self, update: &Update<'_>) -> Result<Outcome> {
-        let limit = self.service.limits.patch_operations;
+        let limit = self.directory.limits.patch_operations;
         if matches!(update.change, Change::Patch(operations) if operations.len() > limit) {
             let detail = format!("A PATCH is limited to {limit} operations (SCIM_MAX_PATCH_OPERATIONS).");
             return Err(Error::too_large(detail).into());
@@ -100,7 +105,7 @@ impl Call<'_> {
         {
             return Ok(outcome);
         }
-        self.service.db.retrying(|| Box::pin(self.update_locked(update))).await
+        self.directory.db.retrying(|| Box::pin(self.update_locked(update))).await
     }
 
     /// A user is one row, so a write that is conditional on its version is as safe as a lock, and saves
@@ -113,10 +118,10 @@ impl Call<'_> {
         let Edit { doc, written_on_request, .. } = self.edit(&before, update)?;
         let mut after = before.with_doc(doc);
         if after.doc != before.doc {
-            after.advance();
+            after.advance(time::now());
             let event = self.updated_event(&before, &after)?;
             let Some(simple) = SimpleUpdate::new(&before, &after, event)? else { return Ok(None) };
-            if self.service.batchers.update_user.submit(self.endpoint(), simple).await? == Batched::NotWritten {
+            if self.directory.batchers.update_user.submit(self.endpoint(), simple).await? == Batched::NotWritten {
                 return Ok(None);
             }
         }
@@ -132,13 +137,13 @@ impl Call<'_> {
         let mut after = before.with_doc(doc);
         let members = self.change_members(tenant, &mut after, steps, &update.flags).await?;
         if after.doc != before.doc || !members.is_empty() {
-            after.advance();
+            after.advance(time::now());
             let events = self.update_events(&before, &after, &members)?;
             tenant.update(&before, &after, (&update.flags).into(), events).await?;
         }
         let mut outcome = Outcome { before, after, members, written_on_request };
         if outcome.is_shown(&update.flags) {
-            read_members(tenant, &mut outcome.after, update.max_members).await?;
+            read_members(*tenant, &mut outcome.after, update.max_members).await?;
         }
         if !update.dry_run {
             transaction.commit().await?;

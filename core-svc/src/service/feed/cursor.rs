@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::store::history::{EPOCHS_START, Epoch};
+use crate::store::feed::history::{EPOCHS_START, Epoch};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Cursor {

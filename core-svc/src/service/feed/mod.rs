@@ -1,8 +1,11 @@
-//! Reading the event feed.
+//! The event feed. It owns this replica's view of the feed's end, and knows nothing of who follows it.
 
 pub mod cursor;
-pub mod progress;
+mod member_index;
+mod progress;
 mod watcher;
+
+use std::sync::{Arc, atomic::AtomicI64};
 
 use scim_proto::{
     error::{Error, Reason},
@@ -12,24 +15,36 @@ use scim_proto::{
 use scim_runtime::body::compute;
 use uuid::Uuid;
 
-use self::cursor::{Cursor, History};
+use self::{
+    cursor::{Cursor, History},
+    progress::Progress,
+};
 use super::{
-    Service,
-    auth::{Caller, Scopes},
-    event_format,
-    foreign_ids::UntypedIds,
-    input::page_limit,
+    messages::{event, ids::put_ids_in_events},
+    shared::{
+        Base,
+        admission::Admission,
+        availability::Availability,
+        caller::{Caller, Scopes},
+        endpoint_finder::EndpointFinder,
+        input::page_limit,
+        untyped_ids::UntypedIds,
+    },
+    sign_in::SignIn,
 };
 use crate::{
     failure::Result,
     scim::{Kind, keys::key},
-    store::events::{Direction, EventQuery, Search, StoredEvent, TypeSet, is_full_page},
+    store::{
+        Database,
+        feed::events::{Direction, EventQuery, EventSearch, StoredEvent, TypeSet, is_full_page},
+    },
 };
 
 /// Making messages of more events than this could hold up other requests.
 const MANY_EVENTS: usize = 200;
 
-pub(super) struct EventPage {
+pub(crate) struct EventPage {
     pub events: Vec<StoredEvent>,
     /// The position to go on from.
     pub last: i64,
@@ -58,20 +73,43 @@ pub(super) fn past_retention() -> Error {
     Error::new(Reason::ExpiredCursor, detail)
 }
 
-impl Service {
+pub struct Feed {
+    db: Arc<Database>,
+    admission: Arc<Admission>,
+    availability: Arc<Availability>,
+    endpoints: Arc<EndpointFinder>,
+    sign_in: Arc<SignIn>,
+    progress: Progress,
+    /// The head at which this replica last found the index of members complete.
+    indexed_at: AtomicI64,
+}
+
+impl Feed {
+    pub fn new(base: &Base, sign_in: &Arc<SignIn>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            admission: base.admission.clone(),
+            availability: base.availability.clone(),
+            endpoints: base.endpoints.clone(),
+            sign_in: sign_in.clone(),
+            progress: Progress::default(),
+            indexed_at: AtomicI64::default(),
+        })
+    }
+
     pub async fn list_events(&self, caller: &Caller, request: pb::ListEventsRequest) -> Result<pb::ListEventsResponse> {
         let endpoint = self.feed_for(caller, &request.endpoint_id).await?;
-        let _permit = self.admission.admit(endpoint.unwrap_or_default(), &caller.usage).await?;
+        let permit = self.admission.admit(endpoint.unwrap_or_default(), &caller.usage).await?;
         let kind = request.resource_type();
-        let search = Search {
+        let search = EventSearch {
             resource: self.searched_key(endpoint, kind, &request.resource_id).await?,
             member: self.searched_key(endpoint, kind, &request.member_id).await?,
             about: self.searched_key(endpoint, kind, &request.about_id).await?,
             since: request.since.map(time::micros),
             until: request.until.map(time::micros),
         };
-        if search.resource.is_none() && search != Search::default() {
-            self.admission.admit_heavy(endpoint.unwrap_or_default(), &caller.usage).await?;
+        if search.reads_whole_feed(endpoint) {
+            self.admission.admit_heavy(&permit, &caller.usage).await?;
         }
         let history = self.advance_feed().await?;
         let types = type_set(&request.types)?;
@@ -92,6 +130,12 @@ impl Service {
         Ok(pb::ListEventsResponse { events, next_cursor: history.cursor(page.last.min(history.head)).to_string() })
     }
 
+    /// Removes the events up to the position `through` that are from before `cutoff`.
+    pub async fn prune(&self, cutoff: i64, through: i64) -> Result<()> {
+        while self.db.prune_events(cutoff, through).await? {}
+        Ok(())
+    }
+
     async fn searched_key(&self, endpoint: Option<Uuid>, kind: ResourceType, id: &str) -> Result<Option<Uuid>> {
         Ok(match (kind, endpoint) {
             _ if id.is_empty() => None,
@@ -109,11 +153,11 @@ impl Service {
         if caller.endpoint.is_none() && reference.is_empty() {
             return caller.require(scopes).map(|()| None);
         }
-        Ok(Some(self.open_endpoint_for(caller, reference, scopes).await?.endpoint.id))
+        Ok(Some(self.endpoints.open_for(caller, reference, scopes).await?.endpoint.id))
     }
 
     /// The position that `after` stands for, to a reader of these types.
-    pub(super) async fn position(
+    pub async fn position(
         &self,
         history: &History,
         endpoint: Option<Uuid>,
@@ -133,13 +177,13 @@ impl Service {
         }
     }
 
-    pub(super) async fn read_events(&self, history: &History, query: &EventQuery) -> Result<EventPage> {
+    pub async fn read_events(&self, history: &History, query: &EventQuery) -> Result<EventPage> {
         let stored = self.db.reader().events(query, history.head).await?;
         let is_last = !is_full_page(&stored, query);
         let mut last = stored.last().map_or(query.from, |event| event.position);
         if query.direction == Direction::OldestFirst {
             // A cursor that stayed before the events of other types would have them read again and again.
-            if is_last && query.search == Search::default() {
+            if is_last && query.search == EventSearch::default() {
                 last = self.db.reader().resting_position(query.endpoint, last, history.head).await?;
             }
             // This comes after the reads, so that a removal during them is noticed too.
@@ -150,7 +194,7 @@ impl Service {
         Ok(EventPage { events: stored, last, is_last })
     }
 
-    pub(super) async fn messages(&self, history: &History, stored: Vec<StoredEvent>) -> Result<Vec<pb::Event>> {
+    pub async fn messages(&self, history: &History, stored: Vec<StoredEvent>) -> Result<Vec<pb::Event>> {
         if stored.is_empty() {
             return Ok(Vec::new());
         }
@@ -158,17 +202,17 @@ impl Service {
         let mut endpoints = endpoint_of_each.clone();
         endpoints.dedup();
         let labels = self.db.reader().endpoint_labels(&endpoints).await?;
-        let actors = self.labels_of(stored.iter().map(|event| event.event.actor.as_str()).collect()).await?;
+        let actors = self.sign_in.labels_of(stored.iter().map(|event| event.event.actor.as_str()).collect()).await?;
         let event = |stored: StoredEvent| {
             let position = stored.position;
             let labels = labels.get(&stored.endpoint_id).cloned().unwrap_or_default();
             let credential_label = actors.get(&stored.event.actor).cloned();
-            let message = event_format::message(stored, history.cursor(position).to_string(), labels)?;
+            let message = event::message(stored, history.cursor(position).to_string(), labels)?;
             Ok(pb::Event { credential_label, ..message })
         };
         let mut events: Vec<_> =
             compute(stored.len() > MANY_EVENTS, || stored.into_iter().map(event).collect::<Result<_>>())?;
-        self.put_ids_in_events(endpoint_of_each.into_iter().zip(&mut events).collect()).await?;
+        put_ids_in_events(&self.db, endpoint_of_each.into_iter().zip(&mut events).collect()).await?;
         Ok(events)
     }
 }

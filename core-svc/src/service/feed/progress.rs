@@ -3,40 +3,43 @@
 use std::{
     collections::HashMap,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Mutex, MutexGuard, PoisonError,
         atomic::{AtomicI64, Ordering::Relaxed},
     },
     time::Duration,
 };
 
+use scim_proto::time;
 use tokio::sync::{Notify, watch};
 use uuid::Uuid;
 
-use super::cursor::{Cursor, History};
-use crate::{failure::Result, service::Service, store::sequencer::FeedState};
+use super::{
+    Feed,
+    cursor::{Cursor, History},
+};
+use crate::{
+    failure::Result,
+    store::feed::{events::News, sequencer::FeedState},
+};
 
 /// How often a core looks for the events of other replicas, and for any that were left unnumbered.
 const POLL: Duration = Duration::from_millis(100);
 /// The rest after a pass, for each event in it. Under load a pass then serves many writes, and costs each little.
 const REST_PER_EVENT: Duration = Duration::from_millis(2);
 
+/// Where this replica stands with the feed.
 #[derive(Default)]
-pub struct Progress {
+pub(super) struct Progress {
     history: Mutex<History>,
     /// The head that watchers and webhooks were last told of.
     announced: AtomicI64,
     access_revision: AtomicI64,
-    /// Notified when this replica has written events.
-    pub written: Notify,
+    written: Notify,
     /// By the endpoint whose feed is watched, or `None` for the feed of all.
     watchers: Mutex<HashMap<Option<Uuid>, watch::Sender<()>>>,
 }
 
 impl Progress {
-    pub fn history(&self) -> History {
-        self.locked_history().clone()
-    }
-
     /// It changes whenever a caller may have lost its access.
     pub fn access_revision(&self) -> i64 {
         self.access_revision.load(Relaxed)
@@ -65,14 +68,23 @@ impl Progress {
     }
 }
 
-impl Service {
+impl Feed {
+    pub fn history(&self) -> History {
+        self.progress.locked_history().clone()
+    }
+
+    /// Says that this replica has written events, so that they need not wait for the next poll.
+    pub fn note_written(&self) {
+        self.progress.written.notify_one();
+    }
+
     /// Reads where the feed stands, before anything is served. A copy of the database may lack events, and nothing in
     /// it could show that. So it is taken to lack some.
     pub async fn open_feed(&self) -> Result<()> {
         let witnessed = self.db.witnessed_head().as_deref().and_then(Cursor::parse);
         // Numbering what waits could take long, and is left to the background.
         let history = self.observe_feed(History::default(), self.db.reader().feed_state().await?).await?;
-        self.feed.announced.store(history.head, Relaxed);
+        self.progress.announced.store(history.head, Relaxed);
         let identity = self.db.identity().await?;
         let noted = self.db.reader().noted_identity().await?;
         if noted.as_ref().is_some_and(|noted| *noted != identity) || witnessed.is_some_and(|end| !history.holds(end)) {
@@ -87,7 +99,7 @@ impl Service {
 
     /// A core that runs through a failover knows whether events were lost. This keeps the next that starts from
     /// assuming so.
-    pub(in crate::service) async fn vouch_for_database(&self) -> Result<()> {
+    pub async fn vouch_for_database(&self) -> Result<()> {
         let identity = self.db.identity().await?;
         if self.db.reader().noted_identity().await?.as_ref() != Some(&identity) {
             self.advance_feed().await?;
@@ -97,9 +109,9 @@ impl Service {
     }
 
     /// The history, with every write in it that was acknowledged before the call.
-    pub(in crate::service) async fn advance_feed(&self) -> Result<History> {
-        let known = self.feed.history();
-        let state = self.db.sequence(known.head).await?;
+    pub async fn advance_feed(&self) -> Result<History> {
+        let known = self.history();
+        let state = self.db.sequence(known.head, time::now()).await?;
         self.observe_feed(known, state).await
     }
 
@@ -109,50 +121,49 @@ impl Service {
         if state.mark != known.epochs.last().map(|epoch| epoch.mark) {
             history.epochs = self.db.reader().epochs().await?.into();
         }
-        if self.feed.access_revision() != state.access_revision {
-            self.clear_caches();
-            self.feed.access_revision.store(state.access_revision, Relaxed);
+        if self.progress.access_revision() != state.access_revision {
+            self.sign_in.clear_caches();
+            self.progress.access_revision.store(state.access_revision, Relaxed);
         }
         let is_lost = !history.holds(known.end());
         if is_lost {
             self.note_lost_history().await?;
         }
-        let mut current = self.feed.locked_history();
+        let mut current = self.progress.locked_history();
         if is_lost || history.head > current.head {
             self.db.witness_head(&history.end().to_string());
             *current = history.clone();
         }
         drop(current);
         if is_lost {
-            self.feed.announced.store(history.head, Relaxed);
-            self.feed.watchers().values().for_each(|sender| sender.send_replace(()));
+            self.progress.announced.store(history.head, Relaxed);
+            self.progress.watchers().values().for_each(|sender| sender.send_replace(()));
         }
         Ok(history)
     }
 
     async fn note_lost_history(&self) -> Result<()> {
         self.db.set_epoch_server(None);
-        self.clear_caches();
+        self.sign_in.clear_caches();
         let webhooks = self.db.idempotent_writer().note_lost_history().await?;
         tracing::warn!(webhooks, "the database was restored or lost events, so its webhooks are marked as expired");
         Ok(())
     }
 
-    /// Announces what is new, and returns when it is time to look again.
-    pub(in crate::service) async fn follow_feed(self: Arc<Self>) -> Result<()> {
+    /// Wakes the watchers of what is new and gives it to `on_news`. Returns when it is time to look again.
+    pub async fn follow(&self, on_news: impl Fn(&[News])) -> Result<()> {
         let head = self.advance_feed().await?.head;
-        let announced = self.feed.announced.load(Relaxed);
+        let announced = self.progress.announced.load(Relaxed);
         let mut rest = Duration::ZERO;
         if head > announced {
-            self.deliveries.wake();
             let news = self.db.reader().news(announced, head).await?;
-            self.feed.wake(news.iter().map(|news| Some(news.endpoint_id)).chain([None]));
-            self.wake_trackers_for(&news);
-            self.feed.announced.store(head, Relaxed);
+            self.progress.wake(news.iter().map(|news| Some(news.endpoint_id)).chain([None]));
+            on_news(&news);
+            self.progress.announced.store(head, Relaxed);
             rest = REST_PER_EVENT.saturating_mul((head - announced).try_into().unwrap_or(u32::MAX)).min(POLL);
             tokio::time::sleep(rest).await;
         }
-        let _ = tokio::time::timeout(POLL - rest, self.feed.written.notified()).await;
+        let _ = tokio::time::timeout(POLL - rest, self.progress.written.notified()).await;
         Ok(())
     }
 }

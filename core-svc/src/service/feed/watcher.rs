@@ -3,15 +3,15 @@
 use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use futures_util::{Stream, stream};
-use scim_proto::{error::Error, v1 as pb};
+use scim_proto::{error::Error, time, v1 as pb};
 use tokio::sync::{OwnedSemaphorePermit, watch};
 use uuid::Uuid;
 
-use super::{cursor::Cursor, lost_history, type_set};
+use super::{Feed, cursor::Cursor, lost_history, type_set};
 use crate::{
     failure::Result,
-    service::{Service, auth::Caller},
-    store::events::{EventQuery, TypeSet},
+    service::shared::caller::Caller,
+    store::feed::events::{EventQuery, TypeSet},
 };
 
 /// How often an idle watcher looks, without a statement, for a reason to end.
@@ -19,7 +19,7 @@ const RECHECK: Duration = Duration::from_millis(250);
 const PAGE: i64 = 200;
 
 struct Watcher {
-    service: Arc<Service>,
+    feed: Arc<Feed>,
     authorization: String,
     endpoint: Option<Uuid>,
     types: TypeSet,
@@ -32,7 +32,7 @@ struct Watcher {
     _permit: OwnedSemaphorePermit,
 }
 
-impl Service {
+impl Feed {
     pub async fn watch_events(
         self: Arc<Self>,
         caller: &Caller,
@@ -42,7 +42,7 @@ impl Service {
         let endpoint = self.feed_for(caller, &request.endpoint_id).await?;
         let permit = self.admission.admit_watcher(endpoint.unwrap_or_default())?;
         let history = self.advance_feed().await?;
-        let mut news = self.feed.subscribe(endpoint);
+        let mut news = self.progress.subscribe(endpoint);
         news.mark_changed();
         let types = type_set(&request.types)?;
         let watcher = Watcher {
@@ -51,7 +51,7 @@ impl Service {
             wants_checkpoints: request.checkpoints,
             last_shown: None,
             ready: VecDeque::new(),
-            service: self,
+            feed: self,
             authorization,
             endpoint,
             news,
@@ -63,18 +63,21 @@ impl Service {
 
 impl Watcher {
     async fn next(&mut self) -> Result<pb::WatchEventsResponse> {
-        let service = self.service.clone();
+        let feed = self.feed.clone();
         loop {
-            let revision = service.feed.access_revision();
-            let caller = service.authenticate(&self.authorization).await?;
-            service.feed_for(&caller, &self.endpoint.map(String::from).unwrap_or_default()).await?;
-            if !service.is_ready() {
+            let revision = feed.progress.access_revision();
+            let caller = feed.sign_in.authenticate(&self.authorization).await?;
+            feed.feed_for(&caller, &self.endpoint.map(String::from).unwrap_or_default()).await?;
+            if !feed.availability.is_ready() {
                 return Err(Error::unavailable("This replica is going away. Reconnect with your last cursor.").into());
             }
             if let Some(response) = self.ready.pop_front() {
                 return Ok(response);
             }
-            while service.is_ready() && !caller.has_expired() && service.feed.access_revision() == revision {
+            while feed.availability.is_ready()
+                && !caller.has_expired(time::now())
+                && feed.progress.access_revision() == revision
+            {
                 if tokio::time::timeout(RECHECK, self.news.changed()).await.is_ok() {
                     self.read().await?;
                     break;
@@ -84,18 +87,18 @@ impl Watcher {
     }
 
     async fn read(&mut self) -> Result<()> {
-        let history = self.service.feed.history();
+        let history = self.feed.history();
         if !history.holds(self.cursor) {
             return Err(lost_history().into());
         }
         let query = EventQuery::after(self.endpoint, self.types, self.cursor.position, PAGE);
-        let page = self.service.read_events(&history, &query).await?;
+        let page = self.feed.read_events(&history, &query).await?;
         if !page.is_last {
             self.news.mark_changed();
         }
         self.cursor = history.cursor(page.last);
         self.last_shown = page.events.last().map(|event| event.position).or(self.last_shown);
-        let events = self.service.messages(&history, page.events).await?.into_iter();
+        let events = self.feed.messages(&history, page.events).await?.into_iter();
         self.ready = events.map(|event| pb::WatchEventsResponse { event: Some(event), ..Default::default() }).collect();
         if self.wants_checkpoints && page.is_last && self.last_shown < Some(history.head) {
             self.cursor = history.end();

@@ -5,22 +5,26 @@ use std::{collections::HashMap, ops::RangeInclusive};
 use scim_proto::{time::HOUR, v1::EventType};
 use uuid::Uuid;
 
-use super::{DEFAULT_MASS_REMOVAL_PERCENT, DEFAULT_MASS_REMOVAL_USERS, record::Record};
+use super::{Health, record::HealthRecord};
 use crate::{
     failure::Result,
     scim::Kind,
-    service::{Service, auth::Scopes, event_format::EventData},
+    service::{messages::event::EventData, shared::caller::Scopes},
     store::{
         Tenant,
-        endpoints::Endpoint,
-        events::{EventQuery, Search, TypeSet, is_full_page},
+        endpoints::{DEFAULT_MASS_REMOVAL_PERCENT, DEFAULT_MASS_REMOVAL_USERS, Endpoint},
+        feed::{
+            events::{EventQuery, EventSearch, TypeSet, is_full_page},
+            removals::Span,
+        },
         health::{
             checks::Contact, refusals::RefusedRemoval, subjects::Subject, unread::UnreadWrite,
             webhooks::WebhookStanding,
         },
-        owed::{Owed, Queues},
-        queues::QueueKey,
-        removals::Span,
+        webhooks::{
+            owed::{Owed, Queues},
+            queues::QueueKey,
+        },
     },
 };
 
@@ -86,12 +90,12 @@ pub fn first_named(keys: impl IntoIterator<Item = Uuid>) -> Vec<Uuid> {
     keys.into_iter().filter(|key| seen.insert(*key)).take(NAMED).collect()
 }
 
-impl Service {
+impl Health {
     pub(super) async fn gather_facts(
         &self,
         endpoint: &Endpoint,
         contact: Contact,
-        record: &Record,
+        record: &HealthRecord,
         now: i64,
     ) -> Result<Facts> {
         let reader = self.db.reader();
@@ -140,7 +144,7 @@ impl Service {
 
     /// Only the feed tells of a member who was taken out after the refusal, and has been put back since.
     async fn forget_removals_undone(&self, endpoint: Uuid, group: Uuid, since: i64) -> Result<()> {
-        let search = Search { resource: Some(group), since: Some(since), ..Search::default() };
+        let search = EventSearch { resource: Some(group), since: Some(since), ..EventSearch::default() };
         let mut query = EventQuery {
             search,
             ..EventQuery::after(Some(endpoint), TypeSet::of(&[EventType::GroupMembersRemoved]), 0, COUNTED as i64)
@@ -168,8 +172,8 @@ impl Service {
             return Ok(Vec::new());
         }
         // The tracker's last events may have no position yet.
-        let history = self.advance_feed().await?;
-        self.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, history.head).await?;
+        let history = self.feed.advance_feed().await?;
+        self.webhooks.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, history.head).await?;
         let mut all = Vec::new();
         // A position is read before its rows, so that a delivery in between never makes a row look missed.
         for standing in reader.tenant(endpoint).webhook_standings(None).await? {
@@ -187,7 +191,7 @@ impl Service {
     }
 }
 
-async fn leavers(tenant: Tenant<'_>, endpoint: &Endpoint, record: &Record, now: i64) -> Result<Leavers> {
+async fn leavers(tenant: Tenant<'_>, endpoint: &Endpoint, record: &HealthRecord, now: i64) -> Result<Leavers> {
     let removed = async |times: RangeInclusive<i64>, fewest: i64| -> Result<Removed> {
         let span = tenant.still_removed(&times).await?;
         let first = if span.count >= fewest { tenant.first_removed(&times, COUNTED).await? } else { Vec::new() };

@@ -1,68 +1,104 @@
-//! Whether an endpoint needs attention, and why.
+//! Whether an endpoint needs attention, and why. It owns the checks, and no other part calls it: they leave
+//! `Observations`, or mark an endpoint as due in the database.
 
 mod facts;
-pub mod monitor;
-pub mod observations;
-pub mod record;
+mod monitor;
+mod record;
 pub mod refusals;
 mod rules;
+
+use std::{sync::Arc, time::Duration};
 
 use scim_proto::{
     error::Error,
     time,
     v1::{self as pb, EventType, ProblemKind},
 };
+use scim_runtime::persistence::Persistence;
 use uuid::Uuid;
 
 use self::{
-    record::{Occurrence, Record, Report},
+    monitor::Monitor,
+    record::{HealthRecord, Occurrence},
     rules::{Verdict, judge},
 };
 use super::{
-    Service,
-    auth::{Caller, SYSTEM},
-    event_format::EventData,
-    lookup::no_endpoint,
+    feed::Feed,
+    messages::{
+        event::EventData,
+        health::Report,
+        ids::{WithIds, with_ids},
+    },
+    shared::{
+        Base,
+        admission::Admission,
+        caller::{Caller, SYSTEM},
+        endpoint_finder::{EndpointFinder, no_endpoint},
+        observations::Observations,
+    },
+    webhooks::Webhooks,
 };
 use crate::{
     failure::Result,
+    scim::Limits,
     store::{
-        endpoint_list::Listed,
+        Database,
         endpoints::Endpoint,
-        events::NewEvent,
+        feed::events::NewEvent,
         health::checks::{Check, Contact, DUE_NOW, LastCheck},
     },
 };
 
-pub const DEFAULT_MASS_REMOVAL_USERS: i64 = 25;
-pub const DEFAULT_MASS_REMOVAL_PERCENT: i64 = 20;
 /// How often a check starts again because another replica's came between.
 const ATTEMPTS: usize = 5;
 
 /// What a check found, with the occurrences behind its problems.
 type Checked = (Report, Vec<Occurrence>);
 
-fn read_record(json: Option<&str>) -> Result<Record> {
+fn read_record(json: Option<&str>) -> Result<HealthRecord> {
     Ok(json.map(serde_json::from_str).transpose()?.unwrap_or_default())
 }
 
-/// An endpoint's health as it was last checked.
-pub fn of_listed(listed: &Listed) -> Result<pb::Health> {
-    let problems = read_record(listed.record.as_deref())?.announced.unwrap_or_default().problems;
-    Ok(Report { state: listed.state.into(), last_request_at: listed.last_request_at, problems }.into())
+pub struct Health {
+    db: Arc<Database>,
+    limits: Limits,
+    admission: Arc<Admission>,
+    observations: Arc<Observations>,
+    endpoints: Arc<EndpointFinder>,
+    feed: Arc<Feed>,
+    webhooks: Arc<Webhooks>,
+    grace: Duration,
+    monitor: Monitor,
+    /// The refusals of direct calls that wait to be noted.
+    pub refusals: Persistence,
 }
 
-impl Service {
-    pub async fn get_health(&self, caller: &Caller, request: pb::GetHealthRequest) -> Result<pb::Health> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
+impl Health {
+    pub fn new(base: &Base, feed: &Arc<Feed>, webhooks: &Arc<Webhooks>, grace: Duration) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            limits: base.limits,
+            admission: base.admission.clone(),
+            observations: base.observations.clone(),
+            endpoints: base.endpoints.clone(),
+            feed: feed.clone(),
+            webhooks: webhooks.clone(),
+            grace,
+            monitor: Monitor::default(),
+            refusals: Persistence::default(),
+        })
+    }
+
+    pub async fn get_health(&self, caller: &Caller, request: pb::GetHealthRequest) -> Result<WithIds<pb::Health>> {
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
         let _permit = self.admission.admit(endpoint, &caller.usage).await?;
         let (report, _) = self.check_health_now(endpoint).await?;
         let active_users = Some(self.db.reader().tenant(endpoint).count_active_users().await?);
-        self.with_ids(endpoint, pb::Health { active_users, ..report.into() }).await
+        with_ids(&self.db, endpoint, pb::Health { active_users, ..report.into() }).await
     }
 
     pub async fn dismiss_problem(&self, caller: &Caller, request: pb::DismissProblemRequest) -> Result<()> {
-        let endpoint = self.managed_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.managed(caller, &request.endpoint_id).await?.id;
         let kind = request.kind();
         if kind == ProblemKind::Unspecified {
             return Err(Error::invalid_value("kind must be a kind of problem.").into());
@@ -80,26 +116,19 @@ impl Service {
     }
 
     fn grace(&self) -> i64 {
-        self.health_grace.as_micros().try_into().unwrap_or(i64::MAX)
-    }
-
-    /// After a change to an endpoint or its credentials. That change stands even if this fails.
-    pub(super) async fn recheck_health(&self, endpoint: Uuid) {
-        if let Err(error) = self.db.idempotent_writer().make_health_due(vec![endpoint]).await {
-            tracing::warn!(%error, %endpoint, "cannot ask for a check of health");
-        }
+        self.grace.as_micros().try_into().unwrap_or(i64::MAX)
     }
 
     /// A check that sees all that this replica has answered so far.
     async fn check_health_now(&self, endpoint: Uuid) -> Result<Checked> {
         self.store_observations().await?;
-        self.advance_feed().await?;
+        self.feed.advance_feed().await?;
         Ok(self.check_health(endpoint, |_, _| ()).await?.ok_or_else(|| no_endpoint(&endpoint.to_string()))?)
     }
 
     /// Works the health out, stores it, and announces it if it is news. `None` if the endpoint is gone. `change` gets
     /// the stored record first, with the times of the last requests. No lock is held while the facts are read.
-    async fn check_health(&self, id: Uuid, change: impl Fn(&mut Record, Contact)) -> Result<Option<Checked>> {
+    async fn check_health(&self, id: Uuid, change: impl Fn(&mut HealthRecord, Contact)) -> Result<Option<Checked>> {
         for _ in 0..ATTEMPTS {
             let Some(endpoint) = self.db.reader().endpoint(&id.to_string()).await? else { return Ok(None) };
             let Some(last) = self.db.reader().tenant(id).last_health_check().await? else {
@@ -116,7 +145,7 @@ impl Service {
     }
 
     /// `None` if another check was stored meanwhile.
-    async fn check_once(&self, endpoint: &Endpoint, last: &LastCheck, record: Record) -> Result<Option<Checked>> {
+    async fn check_once(&self, endpoint: &Endpoint, last: &LastCheck, record: HealthRecord) -> Result<Option<Checked>> {
         let now = time::now();
         let facts = self.gather_facts(endpoint, last.contact, &record, now).await?;
         let Verdict { problems, shown, found, due_at, mut record } = judge(&facts, record, now, self.grace());
@@ -146,7 +175,7 @@ impl Service {
         let is_stored = transaction.tenant(endpoint.id).store_health_check(last, check, event).await?;
         transaction.commit().await?;
         if is_news {
-            self.feed.written.notify_one();
+            self.feed.note_written();
         }
         Ok(is_stored.then_some((report, shown)))
     }

@@ -1,9 +1,6 @@
 //! The background work that keeps each endpoint's stored health current. Only endpoints with news are checked.
 
-use std::{
-    collections::{BTreeSet, HashMap, HashSet},
-    sync::Arc,
-};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use scim_proto::{
     time::{self, MINUTE},
@@ -12,11 +9,13 @@ use scim_proto::{
 use tokio::sync::Mutex;
 use uuid::Uuid;
 
-use super::{
-    observations::{Observed, Sent},
-    record::RefusedCredential,
+use super::Health;
+use crate::{
+    failure::Result,
+    scim::health::bit,
+    service::shared::observations::{Observed, RefusedCredential, RefusedToken},
+    store::health::webhooks::FailingWebhook,
 };
-use crate::{failure::Result, scim::health::bit, service::Service, store::health::webhooks::FailingWebhook};
 
 const CHECKS_AT_ONCE: i64 = 200;
 
@@ -28,8 +27,8 @@ pub struct Monitor {
     failing_webhooks: Mutex<HashSet<FailingWebhook>>,
 }
 
-impl Service {
-    pub(in crate::service) async fn monitor_health(self: Arc<Self>) -> Result<()> {
+impl Health {
+    pub async fn monitor_health(&self) -> Result<()> {
         let _connection = self.admission.connection_for("health").await;
         self.store_observations().await?;
         let writer = self.db.idempotent_writer();
@@ -45,7 +44,7 @@ impl Service {
     }
 
     /// Makes those endpoints due whose webhooks have started or stopped failing.
-    pub(in crate::service) async fn watch_webhook_health(self: Arc<Self>) -> Result<()> {
+    pub async fn watch_webhook_health(&self) -> Result<()> {
         let mut before = self.monitor.failing_webhooks.lock().await;
         let failing: HashSet<_> = self.db.reader().failing_webhooks().await?.into_iter().collect();
         let endpoints: HashSet<_> = failing.iter().map(|webhook| webhook.endpoint_id).collect();
@@ -58,7 +57,7 @@ impl Service {
         Ok(())
     }
 
-    pub(in crate::service) async fn measure_health(self: Arc<Self>) -> Result<()> {
+    pub async fn measure_health(&self) -> Result<()> {
         let counts = self.db.reader().health_counts().await?;
         for state in HealthState::ALL {
             let endpoints: i64 =
@@ -74,7 +73,7 @@ impl Service {
         Ok(())
     }
 
-    pub(in crate::service) async fn store_observations(&self) -> Result<()> {
+    pub async fn store_observations(&self) -> Result<()> {
         let _storing = self.monitor.storing.lock().await;
         let Observed { requests, failures, tokens, assertions, writes } = self.observations.take();
         if !requests.is_empty() {
@@ -109,19 +108,22 @@ impl Service {
     }
 
     /// Those of the refused tokens that were an endpoint's own, each with that endpoint.
-    async fn dead_credentials_among(&self, tokens: &HashMap<Sent, i64>) -> Result<Vec<(Uuid, RefusedCredential)>> {
+    async fn dead_credentials_among(
+        &self,
+        tokens: &HashMap<RefusedToken, i64>,
+    ) -> Result<Vec<(Uuid, RefusedCredential)>> {
         if tokens.is_empty() {
             return Ok(Vec::new());
         }
         let (mut ids, mut hashes) = (Vec::new(), Vec::new());
         for sent in tokens.keys() {
             match sent {
-                Sent::Credential(id) => ids.push(*id),
-                Sent::Hash(hash) => hashes.push(hash.clone()),
+                RefusedToken::Credential(id) => ids.push(*id),
+                RefusedToken::Hash(hash) => hashes.push(hash.clone()),
             }
         }
         let dead = self.db.reader().dead_credentials(&ids, hashes, time::now()).await?.into_iter().map(|dead| {
-            let names = [Sent::Credential(dead.id), Sent::Hash(dead.secret_hash.unwrap_or_default())];
+            let names = [RefusedToken::Credential(dead.id), RefusedToken::Hash(dead.secret_hash.unwrap_or_default())];
             let last = names.iter().filter_map(|sent| tokens.get(sent)).max().copied().unwrap_or_default();
             let was_revoked = dead.expires_at.is_none();
             (

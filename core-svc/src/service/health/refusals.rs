@@ -11,7 +11,7 @@ use scim_proto::{
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::record::FailedRequest;
+use super::Health;
 use crate::{
     failure::Result,
     scim::{
@@ -19,10 +19,10 @@ use crate::{
         keys::key,
         removal::{Intent, Removal, Request},
     },
-    service::{
-        Service,
-        auth::{Caller, Scopes},
-        foreign_ids::UntypedIds,
+    service::shared::{
+        caller::{Caller, Scopes},
+        observations::FailedRequest,
+        untyped_ids::UntypedIds,
     },
     store::{
         Tenant,
@@ -66,7 +66,7 @@ fn reason(refusal: &pb::Refusal) -> String {
     format!("{:.900}", refusal.detail.replace(char::is_control, " "))
 }
 
-impl Service {
+impl Health {
     pub async fn report_refusal(&self, caller: &Caller, request: pb::ReportRefusalRequest) -> Result<()> {
         if !caller.on_scim_route {
             return Err(Error::forbidden("The token lacks the scope of a gateway.").into());
@@ -85,8 +85,8 @@ impl Service {
     /// are ways in which a provider is set up wrongly.
     pub async fn refused_endpoint(&self, caller: &Caller, reference: &str) -> Result<Uuid> {
         let loaded = match caller.endpoint {
-            Some(_) => self.endpoint_for(caller, "", Scopes::DIRECTORY).await?,
-            None => self.endpoint_for(caller, reference, Scopes::WRITE).await?,
+            Some(_) => self.endpoints.reachable_by(caller, "", Scopes::DIRECTORY).await?,
+            None => self.endpoints.reachable_by(caller, reference, Scopes::WRITE).await?,
         };
         Ok(loaded.endpoint.id)
     }
@@ -98,7 +98,7 @@ impl Service {
         writes: Vec<RefusedWrite>,
         time: i64,
     ) -> Result<()> {
-        let remove_deactivates = self.cached_endpoint(&endpoint.to_string()).await?.flags.remove_active_deactivates;
+        let remove_deactivates = self.endpoints.cached(&endpoint.to_string()).await?.flags.remove_active_deactivates;
         let attempt = |RefusedWrite { target, request, refusal }| {
             let intent = request.intent(target.as_ref().map_or(Kind::User, |(kind, _)| *kind), remove_deactivates);
             let refusal =

@@ -3,7 +3,11 @@
 mod secrets;
 mod subject;
 
-use std::{collections::HashMap, ops::RangeInclusive, sync::PoisonError};
+use std::{
+    collections::HashMap,
+    ops::RangeInclusive,
+    sync::{Arc, Mutex, PoisonError},
+};
 
 use scim_proto::{
     error::{Error, Reason},
@@ -12,27 +16,60 @@ use scim_proto::{
 use uuid::Uuid;
 
 use super::{
-    Service,
-    auth::{Caller, Scopes},
-    input::page_limit,
+    shared::{
+        Base,
+        caller::{Caller, Scopes},
+        endpoint_finder::EndpointFinder,
+        input::page_limit,
+        signer::Signer,
+    },
+    sign_in::SignIn,
+    support::Support,
 };
 use crate::{
     failure::{Failure, Result},
     scim::parse_id,
-    store::logs::{Entry, id_floor},
+    settings::CoreSettings,
+    store::{
+        Database,
+        logs::{LogEntry, id_floor},
+    },
 };
 
 /// A page ends with the entry that takes its bodies past this size.
 const PAGE_BYTES: usize = 2 << 20;
 
-impl Service {
+pub struct Logs {
+    db: Arc<Database>,
+    settings: Arc<CoreSettings>,
+    signer: Arc<Signer>,
+    endpoints: Arc<EndpointFinder>,
+    sign_in: Arc<SignIn>,
+    support: Arc<Support>,
+    /// By endpoint, the entries that this replica has added since it last trimmed the log.
+    growth: Mutex<HashMap<Uuid, usize>>,
+}
+
+impl Logs {
+    pub fn new(base: &Base, sign_in: &Arc<SignIn>, support: &Arc<Support>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            settings: base.settings.clone(),
+            signer: base.signer.clone(),
+            endpoints: base.endpoints.clone(),
+            sign_in: sign_in.clone(),
+            support: support.clone(),
+            growth: Mutex::default(),
+        })
+    }
+
     pub async fn write_request_logs(&self, caller: &Caller, request: pb::WriteRequestLogsRequest) -> Result<()> {
         caller.require(Scopes::WRITE_LOG)?;
         let mut endpoints = HashMap::new();
         let mut entries = Vec::with_capacity(request.logs.len());
         for mut log in request.logs {
             if !endpoints.contains_key(&log.endpoint_id) {
-                let found = match self.cached_endpoint(&log.endpoint_id).await {
+                let found = match self.endpoints.cached(&log.endpoint_id).await {
                     Err(Failure::Refused(Error { reason: Reason::NotFound, .. })) => None,
                     loaded => Some(loaded?),
                 };
@@ -44,11 +81,11 @@ impl Service {
                 secrets::remove(&mut log, &loaded.extensions);
                 let id = parse_id(&log.id).unwrap_or_else(Uuid::now_v7);
                 log.id = id.into();
-                entries.push(Entry { endpoint, id, log });
+                entries.push(LogEntry { endpoint, id, log });
             }
         }
         {
-            let mut growth = self.log_growth.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut growth = self.growth.lock().unwrap_or_else(PoisonError::into_inner);
             for entry in &entries {
                 *growth.entry(entry.endpoint).or_default() += 1;
             }
@@ -57,10 +94,10 @@ impl Service {
     }
 
     /// Trimming reads a whole log, so it waits until that has grown by a hundredth of its limit.
-    pub(super) async fn trim_logs(&self) -> Result<()> {
+    pub async fn trim_logs(&self) -> Result<()> {
         let keep = self.settings.log_max_entries;
         let due: Vec<_> = {
-            let mut growth = self.log_growth.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut growth = self.growth.lock().unwrap_or_else(PoisonError::into_inner);
             growth.extract_if(|_, added| *added >= keep as usize / 100).collect()
         };
         for (endpoint, _) in due {
@@ -74,8 +111,8 @@ impl Service {
         caller: &Caller,
         request: pb::ListRequestLogsRequest,
     ) -> Result<pb::ListRequestLogsResponse> {
-        let endpoint = self.inspected_or_set_up(caller, &request.endpoint_id).await?;
-        let before: Option<Uuid> = self.keys.open(&("logs", endpoint), &request.cursor)?;
+        let endpoint = self.endpoints.inspected_or_set_up(caller, &request.endpoint_id).await?;
+        let before: Option<Uuid> = self.signer.open(&("logs", endpoint), &request.cursor)?;
         // An id tells its time to the millisecond, and `until` includes its own.
         let until = request.until.map_or(Uuid::max(), |time| id_floor(time::micros(time).saturating_add(1000)));
         let newest = before.map_or(until, |id| until.min(Uuid::from_u128(id.as_u128().saturating_sub(1))));
@@ -98,13 +135,13 @@ impl Service {
             before <= PAGE_BYTES
         });
         let shown = within_size.count();
-        let next_cursor = self.keys.end_page(&("logs", endpoint), &mut logs, shown, |log| log.id.clone())?;
+        let next_cursor = self.signer.end_page(&("logs", endpoint), &mut logs, shown, |log| log.id.clone())?;
         self.add_names(endpoint, &mut logs).await?;
         Ok(pb::ListRequestLogsResponse { logs, next_cursor })
     }
 
     pub async fn get_request_log(&self, caller: &Caller, request: pb::GetRequestLogRequest) -> Result<pb::RequestLog> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
         let id = parse_id(&request.id).unwrap_or_default();
         let mut logs = self.db.reader().tenant(endpoint).logs(id..=id, 1, |_| true).await?;
         self.add_names(endpoint, &mut logs).await?;
@@ -113,16 +150,16 @@ impl Service {
 
     /// Names who acted, and on whom.
     async fn add_names(&self, endpoint: Uuid, logs: &mut [pb::RequestLog]) -> Result<()> {
-        let labels = self.labels_of(logs.iter().map(|log| log.credential_id.as_str()).collect()).await?;
+        let labels = self.sign_in.labels_of(logs.iter().map(|log| log.credential_id.as_str()).collect()).await?;
         for log in logs.iter_mut() {
             log.credential_label = labels.get(&log.credential_id).cloned();
             log.resource = subject::of(log);
         }
-        self.fill_in_names(endpoint, logs.iter_mut().filter_map(|log| log.resource.as_mut()).collect()).await
+        self.support.fill_in_names(endpoint, logs.iter_mut().filter_map(|log| log.resource.as_mut()).collect()).await
     }
 
     pub async fn get_traffic(&self, caller: &Caller, request: pb::GetTrafficRequest) -> Result<pb::Traffic> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
         let width = i64::from(request.bucket_minutes.clamp(1, 1440));
         let count = i64::from(request.buckets.clamp(1, 1000));
         // The first minute of the first bucket, such that the last bucket holds the present.

@@ -3,7 +3,7 @@
 mod people;
 mod turnover;
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use scim_proto::{
     error::Error,
@@ -12,28 +12,17 @@ use scim_proto::{
 };
 use uuid::Uuid;
 
-use super::{Service, auth::Caller, event_format::EventData};
+use super::{
+    feed::Feed,
+    shared::{Base, admission::Admission, caller::Caller, endpoint_finder::EndpointFinder, outbound::without_query},
+};
 use crate::{
     failure::Result,
     scim::{Kind, keys::key},
-    store::{health::webhooks::WebhookStanding, record::Record, removals::Deletion},
+    store::{Database, health::webhooks::WebhookStanding},
 };
 
 const MAX_NAMES: usize = 1000;
-
-/// A webhook's query may hold a key.
-pub fn without_query(url: &str) -> &str {
-    url.split(['?', '#']).next().unwrap_or_default()
-}
-
-impl Deletion {
-    /// The resource as its last event showed it.
-    pub fn record(&self) -> Result<Record> {
-        let EventData { resource, created, .. } = serde_json::from_str(&self.data)?;
-        let last = Record::new(self.kind.into(), resource.unwrap_or_default().into_owned());
-        Ok(Record { id: self.resource_id, version: self.version, created, modified: self.time, ..last })
-    }
-}
 
 fn delivery(webhook: WebhookStanding) -> pb::Delivery {
     let is_done = webhook.position.or(Some(webhook.start_position)) >= webhook.event_position;
@@ -56,21 +45,37 @@ fn delivery(webhook: WebhookStanding) -> pb::Delivery {
     }
 }
 
-impl Service {
+pub struct Support {
+    db: Arc<Database>,
+    admission: Arc<Admission>,
+    endpoints: Arc<EndpointFinder>,
+    feed: Arc<Feed>,
+}
+
+impl Support {
+    pub fn new(base: &Base, feed: &Arc<Feed>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            admission: base.admission.clone(),
+            endpoints: base.endpoints.clone(),
+            feed: feed.clone(),
+        })
+    }
+
     pub async fn list_deliveries(
         &self,
         caller: &Caller,
         request: pb::ListDeliveriesRequest,
     ) -> Result<pb::ListDeliveriesResponse> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
-        self.advance_feed().await?;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
+        self.feed.advance_feed().await?;
         let webhooks =
             self.db.reader().tenant(endpoint).webhook_standings(Some(key(Kind::User, &request.user_id))).await?;
         Ok(pb::ListDeliveriesResponse { deliveries: webhooks.into_iter().map(delivery).collect() })
     }
 
     pub async fn get_names(&self, caller: &Caller, request: pb::GetNamesRequest) -> Result<pb::GetNamesResponse> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
         let mut resources = request.resources;
         if resources.len() > MAX_NAMES {
             return Err(Error::too_many(format!("One call gives up to {MAX_NAMES} names.")).into());
@@ -80,7 +85,7 @@ impl Service {
     }
 
     /// Also gives a type to each that has none. One of which nothing is known stays as it is.
-    pub(super) async fn fill_in_names(&self, endpoint: Uuid, resources: Vec<&mut pb::NamedResource>) -> Result<()> {
+    pub async fn fill_in_names(&self, endpoint: Uuid, resources: Vec<&mut pb::NamedResource>) -> Result<()> {
         let candidates = |resource: &pb::NamedResource| {
             let kinds = Kind::try_from(resource.r#type()).map_or(vec![Kind::User, Kind::Group], |kind| vec![kind]);
             Vec::from_iter(kinds.into_iter().map(|kind| key(kind, &resource.id)))
@@ -97,7 +102,7 @@ impl Service {
         keys.retain(|key| !names.contains_key(key));
         // A deletion of a moment ago is not in the feed yet.
         if !keys.is_empty() {
-            self.advance_feed().await?;
+            self.feed.advance_feed().await?;
         }
         for keys in keys.chunks(100) {
             for deletion in tenant.deletions_of(keys).await? {

@@ -3,6 +3,7 @@
 use scim_proto::{time::timestamp, v1 as pb};
 use uuid::Uuid;
 
+use super::Support;
 use crate::{
     failure::Result,
     scim::{
@@ -12,7 +13,7 @@ use crate::{
         keys::key,
         words::Words,
     },
-    service::{Service, auth::Caller},
+    service::{messages::ids::with_ids, shared::caller::Caller},
 };
 
 const MOST: usize = 50;
@@ -38,7 +39,7 @@ fn names(doc: &Document) -> String {
     Vec::from_iter(plain.chain(parts).chain(addresses).filter_map(|value| value.as_str())).join(" ")
 }
 
-impl Service {
+impl Support {
     pub async fn search_people(
         &self,
         caller: &Caller,
@@ -47,20 +48,21 @@ impl Service {
         caller.require_inspection()?;
         let endpoint = match request.endpoint_id.as_str() {
             "" => None,
-            reference => Some(self.inspected_endpoint(caller, reference).await?.id),
+            reference => Some(self.endpoints.inspected(caller, reference).await?.id),
         };
         let typed = request.text.trim();
         check_text("The search", typed)?;
-        let _permit = self.admission.admit(endpoint.unwrap_or_default(), &caller.usage).await?;
-        self.admission.admit_heavy(endpoint.unwrap_or_default(), &caller.usage).await?;
-        self.advance_feed().await?;
+        let permit = self.admission.admit(endpoint.unwrap_or_default(), &caller.usage).await?;
+        self.admission.admit_heavy(&permit, &caller.usage).await?;
+        self.feed.advance_feed().await?;
 
         let reader = self.db.reader();
+        let scope = reader.search_scope(endpoint).await?;
         let (words, own_key, limit) = (Words::new(typed), key(Kind::User, typed), MOST as i64 + 1);
-        let mut living = reader.people_called(endpoint, own_key, &fold(typed), limit).await?;
+        let mut living = reader.people_called(&scope, own_key, &fold(typed), limit).await?;
         // A whole address that was found needs no pass over everyone.
         if living.is_empty() || !typed.contains('@') {
-            let mut more = reader.people_matching(endpoint, &words, limit).await?;
+            let mut more = reader.people_matching(&scope, &words, limit).await?;
             more.retain(|found| {
                 !living.iter().any(|known| (known.endpoint_id, known.id) == (found.endpoint_id, found.id))
             });
@@ -74,7 +76,7 @@ impl Service {
         found.sort_by_cached_key(|(_, person)| person.user_name.to_lowercase());
 
         let mut deleted = Vec::new();
-        for deletion in reader.deleted_matching(endpoint, &words, own_key, DELETED_READ).await? {
+        for deletion in reader.deleted_matching(&scope, &words, own_key, DELETED_READ).await? {
             let doc = deletion.record()?.doc;
             if deletion.resource_id == own_key || words.are_in(&names(&doc)) {
                 let gone = pb::Person {
@@ -93,7 +95,9 @@ impl Service {
         for (endpoint, person) in found {
             let endpoint_name = labels.get(&endpoint).map(|labels| labels.name.clone()).unwrap_or_default();
             people.push(
-                self.with_ids(endpoint, pb::Person { endpoint_id: endpoint.into(), endpoint_name, ..person }).await?,
+                with_ids(&self.db, endpoint, pb::Person { endpoint_id: endpoint.into(), endpoint_name, ..person })
+                    .await?
+                    .into_inner(),
             );
         }
         Ok(pb::SearchPeopleResponse { people, has_more })

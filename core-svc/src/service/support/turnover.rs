@@ -5,22 +5,19 @@ use scim_proto::{
     v1 as pb,
 };
 
-use crate::{
-    failure::Result,
-    service::{Service, auth::Caller},
-    store::removals::Span,
-};
+use super::Support;
+use crate::{failure::Result, service::shared::caller::Caller, store::feed::removals::Span};
 
 const BURST_GAP: i64 = 5 * MINUTE;
 const BURST_DELETIONS: i64 = 5;
 const BURSTS: usize = 10;
 
-impl Service {
+impl Support {
     pub async fn get_turnover(&self, caller: &Caller, request: pb::GetTurnoverRequest) -> Result<pb::Turnover> {
-        let endpoint = self.inspected_endpoint(caller, &request.endpoint_id).await?.id;
-        let _permit = self.admission.admit(endpoint, &caller.usage).await?;
-        self.admission.admit_heavy(endpoint, &caller.usage).await?;
-        self.advance_feed().await?;
+        let endpoint = self.endpoints.inspected(caller, &request.endpoint_id).await?.id;
+        let permit = self.admission.admit(endpoint, &caller.usage).await?;
+        self.admission.admit_heavy(&permit, &caller.usage).await?;
+        self.feed.advance_feed().await?;
         let today = time::now() / DAY;
         let first = today + 1 - if request.days <= 0 { 30 } else { i64::from(request.days).min(366) };
         let tenant = self.db.reader().tenant(endpoint);

@@ -16,18 +16,22 @@ use tokio::task::JoinHandle;
 use uuid::Uuid;
 
 use super::{
+    Webhooks,
+    backoff::{Backoff, after_failure},
     meaning::Told,
     owed,
     request::{self, Failed, Payload, Receiver, TIMEOUT},
 };
 use crate::{
     failure::{Failure, Result},
-    service::{Service, feed::cursor::History},
+    service::feed::cursor::History,
     store::{
-        events::{EventQuery, StoredEvent, TypeSet},
-        queues::{Claim, Queue, QueueKey, Trouble},
-        skipped::Skipped,
-        webhooks::Webhook,
+        feed::events::{EventQuery, StoredEvent, TypeSet},
+        webhooks::{
+            Webhook,
+            queues::{Claim, Queue, QueueKey, Trouble},
+            skipped::Skipped,
+        },
     },
 };
 
@@ -42,12 +46,10 @@ const SLOW_SAVE: i64 = 2 * time::SECOND;
 const TURN: Duration = Duration::from_secs(1);
 const MIN_PAGE: i64 = 200;
 const MAX_BODY_BYTES: usize = 1 << 20;
-const MAX_BACKOFF: Duration = Duration::from_secs(600);
-const MAX_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
 const REFUSALS_BEFORE_SKIP: i64 = 3;
 
 pub struct Delivery<'a> {
-    service: &'a Arc<Service>,
+    webhooks: &'a Arc<Webhooks>,
     webhook: Webhook,
     queue: Queue,
     lease: Uuid,
@@ -78,18 +80,18 @@ enum Next {
     Stop,
 }
 
-impl Service {
+impl Webhooks {
     async fn delivery_connection(&self) -> Share {
         self.admission.connection_for("webhooks").await
     }
 
     async fn delivery_page(self: Arc<Self>, history: History, query: EventQuery) -> Result<Page> {
         let _connection = self.delivery_connection().await;
-        let page = self.read_events(&history, &query).await?;
+        let page = self.feed.read_events(&history, &query).await?;
         let is_large = page.events.len() > MIN_PAGE as usize;
         let meaning = |stored: &StoredEvent| Ok((Told::by(stored)?, stored.position));
         let meanings: Vec<_> = page.events.iter().map(meaning).collect::<Result<_>>()?;
-        let messages = self.messages(&history, page.events).await?;
+        let messages = self.feed.messages(&history, page.events).await?;
         let payloads = messages.into_iter().zip(meanings).map(|(event, (told, position))| Payload {
             position,
             event_type: event.r#type(),
@@ -102,8 +104,8 @@ impl Service {
 }
 
 impl<'a> Delivery<'a> {
-    pub async fn run(service: &'a Arc<Service>, key: QueueKey) -> Result<()> {
-        let Some(mut delivery) = Self::start(service, key).await? else { return Ok(()) };
+    pub async fn run(webhooks: &'a Arc<Webhooks>, key: QueueKey) -> Result<()> {
+        let Some(mut delivery) = Self::start(webhooks, key).await? else { return Ok(()) };
         let outcome = delivery.catch_up().await;
         // Until the lease is handed back, nobody else can go on.
         let lease_end = delivery.queue.leased_until;
@@ -116,26 +118,26 @@ impl<'a> Delivery<'a> {
         outcome
     }
 
-    async fn start(service: &'a Arc<Service>, key: QueueKey) -> Result<Option<Self>> {
-        let _connection = service.delivery_connection().await;
-        let Some(mut webhook) = service.db.reader().webhook(key.webhook_id).await? else { return Ok(None) };
+    async fn start(webhooks: &'a Arc<Webhooks>, key: QueueKey) -> Result<Option<Self>> {
+        let _connection = webhooks.delivery_connection().await;
+        let Some(mut webhook) = webhooks.db.reader().webhook(key.webhook_id).await? else { return Ok(None) };
         // A write that raced with the deletion of its endpoint must not come after the news of that.
         if webhook.types.has(EventType::EndpointDeleted)
-            && service.db.reader().is_deleted_endpoint(key.endpoint_id).await?
+            && webhooks.db.reader().is_deleted_endpoint(key.endpoint_id).await?
         {
             webhook.types = TypeSet::of(&[EventType::EndpointDeleted]);
         }
         let lease = Uuid::new_v4();
         let now = time::now();
-        let Some(queue) = service.db.idempotent_writer().lease_queue(key, lease, now, now + LEASE).await? else {
+        let Some(queue) = webhooks.db.idempotent_writer().lease_queue(key, lease, now, now + LEASE).await? else {
             return Ok(None);
         };
         let window = webhook.batch_size.min(queue.trouble.batch_limit.unwrap_or(i64::MAX));
         Ok(Some(Self {
-            service,
+            webhooks,
             webhook,
             lease,
-            history: service.feed.history(),
+            history: webhooks.feed.history(),
             saved_position: queue.position,
             next_save: Instant::now() + SAVE_INTERVAL,
             started_at: Instant::now(),
@@ -149,10 +151,10 @@ impl<'a> Delivery<'a> {
     /// Sends events until there are no more, or there is a reason to stop.
     async fn catch_up(&mut self) -> Result<()> {
         if self.history.head < self.queue.newest.max(self.queue.position) {
-            self.history = self.service.advance_feed().await?;
+            self.history = self.webhooks.feed.advance_feed().await?;
         }
         // It may have been edited between being read and being leased.
-        let current = self.service.db.reader().webhook(self.webhook.id).await?;
+        let current = self.webhooks.db.reader().webhook(self.webhook.id).await?;
         if !current.is_some_and(|current| current.active && current.revision == self.webhook.revision) {
             return Ok(());
         }
@@ -179,7 +181,7 @@ impl<'a> Delivery<'a> {
                 return Ok(());
             }
             self.advance(if events.is_empty() { last.max(newest) } else { last });
-            let latest = self.service.feed.history();
+            let latest = self.webhooks.feed.history();
             if events.is_empty() || !latest.holds(self.history.end()) {
                 return Ok(());
             }
@@ -190,15 +192,15 @@ impl<'a> Delivery<'a> {
     }
 
     async fn receiver(&self) -> anyhow::Result<Receiver> {
-        let allow_private = self.service.settings.webhook_allow_private;
-        let client = self.service.deliveries.client.get_or_try_init(async || request::client(allow_private)).await?;
+        let allow_private = self.webhooks.settings.webhook_allow_private;
+        let client = self.webhooks.deliveries.client.get_or_try_init(async || request::client(allow_private)).await?;
         Receiver::new(client.clone(), &self.webhook, allow_private)
     }
 
     fn read_after(&self, position: i64) -> impl Future<Output = Result<Page>> + use<> {
         let limit = self.webhook.batch_size.max(MIN_PAGE);
         let query = EventQuery::after(Some(self.queue.key.endpoint_id), self.webhook.types, position, limit);
-        self.service.clone().delivery_page(self.history.clone(), query)
+        self.webhooks.clone().delivery_page(self.history.clone(), query)
     }
 
     async fn send_all(&mut self, receiver: &Receiver, mut events: &[Payload]) -> Result<Next> {
@@ -248,7 +250,7 @@ impl<'a> Delivery<'a> {
     /// Saves and renews the lease if that is due, and looks for a reason to stop.
     async fn before_request(&mut self) -> Result<Next> {
         let has_had_its_turn = self.started_at.elapsed() > TURN && self.queue.position > self.saved_position;
-        if self.service.lifecycle.is_leaving() || (has_had_its_turn && self.service.deliveries.is_crowded()) {
+        if self.webhooks.lifecycle.is_leaving() || (has_had_its_turn && self.webhooks.deliveries.is_crowded()) {
             return Ok(Next::Stop);
         }
         while Instant::now() >= self.next_save || self.queue.leased_until - time::now() < LEASE - SLOW_SAVE {
@@ -264,8 +266,8 @@ impl<'a> Delivery<'a> {
 
     /// Gives the webhook's revision, or `None` if the queue is no longer this delivery's to move.
     async fn save(&mut self) -> Result<Option<i64>> {
-        let _connection = self.service.delivery_connection().await;
-        let (db, queue) = (&self.service.db, &self.queue);
+        let _connection = self.webhooks.delivery_connection().await;
+        let (db, queue) = (&self.webhooks.db, &self.queue);
         let claim =
             Claim { lease: self.lease, position: self.saved_position, mark: self.history.cursor(queue.position).mark };
         if self.accepted.is_empty() && !self.has_skipped {
@@ -295,7 +297,7 @@ impl<'a> Delivery<'a> {
         self.queue.leased_until = now;
         if self.save().await? != Some(self.webhook.revision) {
             // An operator has acted meanwhile, which ends any back-off.
-            self.service.db.idempotent_writer().release_queue(self.queue.key, self.lease, now).await?;
+            self.webhooks.db.idempotent_writer().release_queue(self.queue.key, self.lease, now).await?;
         }
         Ok(())
     }
@@ -315,41 +317,29 @@ impl<'a> Delivery<'a> {
         tracing::warn!(webhook = %webhook_id, endpoint = %endpoint_id, event = event.id, error = failed.error, "a webhook set a refused event aside");
         let status = failed.status.map(|status| status.as_u16().into());
         let skipped = Skipped { position: event.position, status, time: time::now() };
-        self.service.note_removals(self.queue.key.into(), event.position).await?;
-        self.service.db.idempotent_writer().note_skipped(self.queue.key, skipped).await
+        self.webhooks.note_removals(self.queue.key.into(), event.position).await?;
+        self.webhooks.db.idempotent_writer().note_skipped(self.queue.key, skipped).await
     }
 
-    /// Notes a failure and when to try again. Of a batch, any one event may be at fault, so the next is half its size.
+    /// Notes a failure and when to try again.
     async fn fail(&mut self, sent: &[Payload], failed: Failed) -> Result<()> {
         let event = if let [alone] = sent { Some(alone) } else { None };
         metrics::counter!("scim_webhook_deliveries_total", "outcome" => "failed").increment(1);
         let QueueKey { webhook_id, endpoint_id } = self.queue.key;
         let event_id = event.map(|event| event.id.as_str());
         tracing::warn!(webhook = %webhook_id, endpoint = %endpoint_id, event = event_id, error = failed.error, "a webhook's delivery failed");
-        let before = &self.queue.trouble;
-        let doubled = self.service.settings.webhook_backoff.saturating_mul(1 << before.failures.clamp(0, 20));
-        let backoff = doubled.min(MAX_BACKOFF).mul_f64(rand::random_range(0.5..1.0));
-        let wait = backoff.max(failed.retry_after.unwrap_or_default().min(MAX_RETRY_AFTER));
-        self.queue.trouble = Trouble {
-            failures: before.failures + 1,
-            refusals: before.refusals + i64::from(failed.is_refusal()),
-            failing_since: before.failing_since.or(Some(time::now())),
-            batch_limit: if sent.is_empty() { before.batch_limit } else { Some(sent.len() as i64 / 2) },
-            stuck_position: event.map(|event| event.position),
-            last_status: failed.status.map(|status| status.as_u16().into()),
-            last_error: Some(failed.error),
-            last_answer: failed.answer,
-            retry_at: time::now() + wait.as_micros() as i64,
-        };
+        let is_gone = failed.status == Some(StatusCode::GONE);
+        let backoff = Backoff { first: self.webhooks.settings.webhook_backoff, jitter: rand::random_range(0.5..1.0) };
+        self.queue.trouble = after_failure(&self.queue.trouble, sent, failed, backoff, time::now());
         // To a webhook of all endpoints, the answer may mean only that this customer is gone.
-        if failed.status == Some(StatusCode::GONE) && self.webhook.endpoint.is_some() {
+        if is_gone && self.webhook.endpoint.is_some() {
             let pause = |webhook: &mut Webhook| {
                 // The answer says nothing of a URL that has been set since.
                 if webhook.url == self.webhook.url {
                     webhook.active = false;
                 }
             };
-            self.service.change_webhook(webhook_id, pause).await?;
+            self.webhooks.change_webhook(webhook_id, pause).await?;
         }
         Ok(())
     }

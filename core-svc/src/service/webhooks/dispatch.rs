@@ -14,8 +14,8 @@ use tokio::sync::{Notify, OnceCell};
 use tokio_util::task::TaskTracker;
 use uuid::Uuid;
 
-use super::delivery::Delivery;
-use crate::{failure::Result, service::Service, store::queues::QueueKey};
+use super::{Webhooks, delivery::Delivery};
+use crate::{failure::Result, store::webhooks::queues::QueueKey};
 
 /// How often a replica looks for back-offs and leases that have ended.
 const POLL: Duration = Duration::from_millis(250);
@@ -64,9 +64,9 @@ impl Deliveries {
     }
 }
 
-impl Service {
+impl Webhooks {
     /// Returns when it is time to look again.
-    pub(in crate::service) async fn start_deliveries(self: Arc<Self>) -> Result<()> {
+    pub async fn start_deliveries(self: &Arc<Self>) -> Result<()> {
         let deliveries = &self.deliveries;
         let mut counts = deliveries.running_by_webhook();
         let room = MAX_RUNNING.saturating_sub(counts.values().sum());

@@ -15,10 +15,10 @@ use crate::{
         fold::fold,
         role::plainly,
     },
-    service::event_format::EventData,
+    service::messages::event::EventData,
     store::{
-        events::{StoredEvent, TypeSet},
-        owed::Owed,
+        feed::events::{StoredEvent, TypeSet},
+        webhooks::owed::Owed,
     },
 };
 

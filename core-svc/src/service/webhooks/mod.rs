@@ -1,29 +1,39 @@
-//! Managing webhooks.
+//! Webhooks: managing them here, and delivering in the other files. It owns the deliveries that this replica has under way.
 
+mod backoff;
 mod delivery;
-pub mod dispatch;
+mod dispatch;
 mod meaning;
 mod owed;
 mod request;
 mod status;
 
+use std::sync::Arc;
+
 use scim_proto::{error::Error, time, v1 as pb};
+use scim_runtime::lifecycle::Lifecycle;
 use uuid::Uuid;
 
-use self::request::new_secret;
+use self::{dispatch::Deliveries, request::new_secret};
 use super::{
-    Service,
-    auth::{Caller, Scopes},
-    feed::type_set,
-    input::label,
+    feed::{Feed, type_set},
+    shared::{
+        Base,
+        admission::Admission,
+        caller::{Caller, Scopes},
+        endpoint_finder::EndpointFinder,
+        input::label,
+        outbound::check_url,
+        signer::Signer,
+    },
 };
 use crate::{
     failure::Result,
     scim::parse_id,
+    settings::CoreSettings,
     store::{
-        owed::Queues,
-        skipped::Skipped,
-        webhooks::{OldSecret, Webhook},
+        Database,
+        webhooks::{OldSecret, Webhook, owed::Queues, skipped::Skipped},
     },
 };
 
@@ -52,7 +62,41 @@ fn shown_to(caller: &Caller, mut webhook: Webhook) -> Webhook {
     webhook
 }
 
-impl Service {
+pub struct Webhooks {
+    db: Arc<Database>,
+    settings: Arc<CoreSettings>,
+    lifecycle: Lifecycle,
+    signer: Arc<Signer>,
+    admission: Arc<Admission>,
+    endpoints: Arc<EndpointFinder>,
+    feed: Arc<Feed>,
+    deliveries: Deliveries,
+}
+
+impl Webhooks {
+    pub fn new(base: &Base, feed: &Arc<Feed>) -> Arc<Self> {
+        Arc::new(Self {
+            db: base.db.clone(),
+            settings: base.settings.clone(),
+            lifecycle: base.lifecycle.clone(),
+            signer: base.signer.clone(),
+            admission: base.admission.clone(),
+            endpoints: base.endpoints.clone(),
+            feed: feed.clone(),
+            deliveries: Deliveries::default(),
+        })
+    }
+
+    /// Waits a moment for the deliveries that are under way.
+    pub async fn finish(&self) {
+        self.deliveries.finish().await;
+    }
+
+    /// Says that a queue may have become due.
+    pub fn wake(&self) {
+        self.deliveries.wake();
+    }
+
     /// It delivers the events from now on.
     pub async fn create_webhook(&self, caller: &Caller, request: pb::CreateWebhookRequest) -> Result<pb::Webhook> {
         caller.require(Scopes::MANAGE)?;
@@ -75,7 +119,7 @@ impl Service {
             skip_refused: request.skip_refused,
             history_lost: false,
             revision: 0,
-            start_position: self.advance_feed().await?.head,
+            start_position: self.feed.advance_feed().await?.head,
             created_at: time::now(),
         };
         let stored = self.db.retrying(|| self.db.insert_webhook(&new)).await?;
@@ -108,7 +152,8 @@ impl Service {
         let size = request.batch_size.map(batch_size).transpose()?;
         if types.is_some() {
             // A waiting removal of a type that it no longer takes will be jumped over.
-            self.note_removals(Queues { endpoint: None, webhook: Some(id) }, self.advance_feed().await?.head).await?;
+            self.note_removals(Queues { endpoint: None, webhook: Some(id) }, self.feed.advance_feed().await?.head)
+                .await?;
         }
         let change = |webhook: &mut Webhook| {
             if let Some(url) = &url {
@@ -150,14 +195,14 @@ impl Service {
         if !request.only_endpoint_id.is_empty() {
             endpoint = Some(match parse_id(&request.only_endpoint_id) {
                 Some(id) if self.db.reader().is_deleted_endpoint(id).await? => id,
-                _ => self.managed_endpoint(caller, &request.only_endpoint_id).await?.id,
+                _ => self.endpoints.managed(caller, &request.only_endpoint_id).await?.id,
             });
             if webhook.endpoint.is_some() && endpoint != webhook.endpoint {
                 return Err(Error::invalid_value("The webhook does not cover that endpoint.").into());
             }
         }
-        let history = self.advance_feed().await?;
-        let position = self.position(&history, endpoint, webhook.types, &request.after).await?;
+        let history = self.feed.advance_feed().await?;
+        let position = self.feed.position(&history, endpoint, webhook.types, &request.after).await?;
         self.note_removals(Queues { endpoint, webhook: Some(webhook.id) }, position).await?;
         // Each endpoint has its own oldest event.
         let position = (!request.after.is_empty()).then_some(position);
@@ -193,7 +238,7 @@ impl Service {
         if !self.db.retrying(|| self.db.skip_stuck_event(queue.key, skipped)).await? {
             return Err(not_stuck().into());
         }
-        self.recheck_health(queue.key.endpoint_id).await;
+        self.db.recheck_health(queue.key.endpoint_id).await;
         self.deliveries.wake();
         self.webhook_status(webhook).await
     }
@@ -216,7 +261,7 @@ impl Service {
         if reference.is_empty() {
             return caller.require_inspection().map(|()| None);
         }
-        Ok(Some(self.inspected_endpoint(caller, reference).await?.id))
+        Ok(Some(self.endpoints.inspected(caller, reference).await?.id))
     }
 
     async fn managed_webhook(&self, caller: &Caller, endpoint: &str, id: &str) -> Result<Webhook> {
@@ -232,7 +277,7 @@ impl Service {
 
     fn target(&self, url: String) -> Result<String> {
         let url = label("url", Some(url))?.unwrap_or_default();
-        super::outbound::check_url("url", &url, self.settings.webhook_allow_private)?;
+        check_url("url", &url, self.settings.webhook_allow_private)?;
         Ok(url)
     }
 }

@@ -5,25 +5,29 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use scim_proto::v1::EventType;
 use uuid::Uuid;
 
-use super::meaning::{MAY_REMOVE, Told, removals_in};
+use super::{
+    Webhooks,
+    meaning::{MAY_REMOVE, Told, removals_in},
+};
 use crate::{
     failure::Result,
     scim::Kind,
-    service::Service,
     store::{
-        Conn,
-        events::{EventQuery, TypeSet, is_full_page},
-        owed::{Owed, Queues, Unnoted},
-        queues::QueueKey,
+        Transaction,
+        feed::events::{EventQuery, TypeSet, is_full_page},
+        webhooks::{
+            owed::{Owed, Queues, Unnoted},
+            queues::QueueKey,
+        },
     },
 };
 
 /// About how many events are read, and how many rows are written, at a time. The sequencer may wait for those rows.
 const PAGE: usize = 1000;
 
-impl Service {
+impl Webhooks {
     /// Notes the removals that these queues have waiting, at least up to the position `through`.
-    pub(in crate::service) async fn note_removals(&self, queues: Queues, through: i64) -> Result<()> {
+    pub async fn note_removals(&self, queues: Queues, through: i64) -> Result<()> {
         loop {
             let behind = self.db.reader().unnoted_queues(queues, through).await?;
             if behind.is_empty() {
@@ -64,6 +68,16 @@ impl Service {
         Ok(())
     }
 
+    /// Removes the events from before `cutoff`, once the removals in them that a webhook owes have been noted.
+    pub async fn prune_events(&self, cutoff: i64) -> Result<()> {
+        if self.db.reader().has_events_before(cutoff).await? {
+            let head = self.feed.history().head;
+            self.note_removals(Queues::default(), head).await?;
+            self.feed.prune(cutoff, head).await?;
+        }
+        self.db.forget_deleted_endpoints().await
+    }
+
     /// Has the health of those endpoints checked of which the webhook owes a removal.
     pub(super) async fn recheck_owed(&self, webhook: Uuid) -> Result<()> {
         self.db.idempotent_writer().make_health_due(self.db.reader().endpoints_owed_by(webhook).await?).await
@@ -71,7 +85,7 @@ impl Service {
 }
 
 /// Deletes what the accepted events have settled. The transaction must hold the queue's row.
-pub async fn settle(transaction: &Conn, key: QueueKey, accepted: &[Told]) -> Result<()> {
+pub async fn settle(transaction: &Transaction, key: QueueKey, accepted: &[Told]) -> Result<()> {
     let mut about: HashMap<Uuid, Vec<&Told>> = HashMap::new();
     for told in accepted {
         told.subjects().iter().for_each(|subject| about.entry(*subject).or_default().push(told));

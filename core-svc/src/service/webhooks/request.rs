@@ -11,7 +11,7 @@ use url::Url;
 
 use super::meaning::Told;
 use crate::{
-    service::outbound::{self, check_url},
+    service::shared::outbound::{self, check_url},
     store::webhooks::Webhook,
 };
 

@@ -1,13 +1,17 @@
 //! What an operator is told of a webhook's deliveries.
 
 use scim_proto::{
-    time::timestamp,
+    time::{self, timestamp},
     v1::{self as pb, WebhookState},
 };
 
+use super::Webhooks;
 use crate::{
     failure::Result,
-    service::{Service, auth::Caller, feed::past_retention, input::page_limit},
+    service::{
+        feed::past_retention,
+        shared::{caller::Caller, input::page_limit},
+    },
     store::webhooks::Webhook,
 };
 
@@ -15,9 +19,9 @@ const LOST_HISTORY: &str = "The database was restored or failed over, and may ha
                             delivered. New events are still sent. Replay the webhook from now, and have its \
                             receiver read the directory anew.";
 
-impl Service {
+impl Webhooks {
     pub(super) async fn webhook_status(&self, webhook: Webhook) -> Result<pb::Webhook> {
-        let history = self.advance_feed().await?;
+        let history = self.feed.advance_feed().await?;
         let reader = self.db.reader();
         let totals = reader.queue_totals(webhook.id).await?;
         let pending = reader.pending_of(&webhook).await?;
@@ -25,7 +29,7 @@ impl Service {
         let trouble = reader.failing_queue(&webhook, None).await?.map(|queue| queue.trouble).unwrap_or_default();
         let stuck = match trouble.stuck_position {
             Some(position) => {
-                self.messages(&history, reader.events_at(webhook.endpoint, vec![position]).await?).await?.pop()
+                self.feed.messages(&history, reader.events_at(webhook.endpoint, vec![position]).await?).await?.pop()
             }
             None => None,
         };
@@ -77,19 +81,31 @@ impl Service {
         let Webhook { id, endpoint, .. } = self.webhook(caller, &request.endpoint_id, &request.id).await?;
         let query = ("skipped", id);
         let limit = page_limit(request.limit, 100);
-        let mut rows = self.db.reader().skipped_events(id, self.keys.open(&query, &request.cursor)?, limit + 1).await?;
-        let history = self.advance_feed().await?;
+        let mut rows =
+            self.db.reader().skipped_events(id, self.signer.open(&query, &request.cursor)?, limit + 1).await?;
+        let history = self.feed.advance_feed().await?;
         let positions = rows.iter().take(limit as usize).map(|row| row.position).collect();
         let stored = self.db.reader().events_at(endpoint, positions).await?;
         let kept = Vec::from_iter(stored.iter().map(|event| event.position));
         // The page ends with the last event that had room on it.
         let size = rows.iter().take_while(|row| Some(&row.position) >= kept.last()).count();
-        let next_cursor = self.keys.end_page(&query, &mut rows, size, |row| row.position)?;
-        let skipped = self.messages(&history, stored).await?.into_iter().zip(kept).filter_map(|(event, position)| {
-            let row = rows.iter().find(|row| row.position == position)?;
-            let status = row.status.map(|status| status as i32);
-            Some(pb::SkippedEvent { event: Some(event), status, time: Some(timestamp(row.time)) })
-        });
+        let next_cursor = self.signer.end_page(&query, &mut rows, size, |row| row.position)?;
+        let skipped =
+            self.feed.messages(&history, stored).await?.into_iter().zip(kept).filter_map(|(event, position)| {
+                let row = rows.iter().find(|row| row.position == position)?;
+                let status = row.status.map(|status| status as i32);
+                Some(pb::SkippedEvent { event: Some(event), status, time: Some(timestamp(row.time)) })
+            });
         Ok(pb::ListSkippedEventsResponse { skipped: skipped.collect(), next_cursor })
+    }
+
+    pub async fn measure_backlog(&self) -> Result<()> {
+        let unnumbered = self.db.reader().oldest_unnumbered().await?;
+        let undelivered = self.db.reader().undelivered().await?;
+        let age = |oldest: Option<i64>| oldest.map_or(0, |oldest| time::now() - oldest).max(0) as f64 / 1e6;
+        metrics::gauge!("scim_unnumbered_event_age_seconds").set(age(unnumbered));
+        metrics::gauge!("scim_webhook_backlog_age_seconds").set(age(undelivered.since));
+        metrics::gauge!("scim_webhook_backlog_events").set(undelivered.events as f64);
+        Ok(())
     }
 }

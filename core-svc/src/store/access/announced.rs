@@ -9,10 +9,10 @@ use crate::{
     failure::Result,
     scim::access::Summary,
     store::{
-        Tenant,
+        Tenant, TenantTransaction,
+        database::sql::sql,
         dialect::{Cells, Column},
-        events::NewEvent,
-        sql::sql,
+        feed::events::NewEvent,
     },
 };
 
@@ -67,7 +67,9 @@ impl Tenant<'_> {
         let select = sql!("SELECT t.id, e.version FROM ? ?", dialect.ids(users), dialect.lateral("events", "e", tail));
         Ok(self.conn.rows(select).await?.into_iter().map(|Versioned { id, version }| (id, version)).collect())
     }
+}
 
+impl TenantTransaction<'_> {
     /// Writes the events, and notes what they say. The tracker must be locked.
     pub async fn announce(&self, announcements: Vec<Announcement>) -> Result<()> {
         if announcements.is_empty() {

@@ -8,7 +8,7 @@ use crate::{
     scim::access::Mapping,
     store::{
         Tenant,
-        entity::role_mapping::{Column, Entity, Model},
+        database::entity::role_mapping::{Column, Entity, Model},
     },
 };
 

@@ -13,8 +13,8 @@ use crate::{
     },
     store::{
         Tenant,
+        database::sql::{Sql, sql},
         dialect::Column,
-        sql::{Sql, sql},
     },
 };
 

@@ -9,9 +9,9 @@ use crate::{
     scim::Kind,
     store::{
         Tenant,
+        database::sql::{Sql, sql},
         dialect::{Cells, Column},
-        removals::{is_last_deletion, is_removal},
-        sql::{Sql, sql},
+        feed::removals::{is_last_deletion, is_removal},
     },
 };
 
@@ -22,7 +22,7 @@ pub const EVERYONE_AGAIN: Uuid = Uuid::max();
 
 /// A user or group to check, and who gave cause for that.
 #[derive(FromQueryResult)]
-pub struct Subject {
+pub struct ToCheck {
     pub id: Uuid,
     pub actor: String,
 }
@@ -31,7 +31,7 @@ pub struct Subject {
 #[derive(FromQueryResult)]
 pub struct Unlisted {
     #[sea_orm(nested)]
-    pub subject: Subject,
+    pub subject: ToCheck,
     /// It is a user, who is to be announced whether or not anything has changed.
     pub is_forced: bool,
 }
@@ -47,7 +47,7 @@ pub struct Scan {
 /// What writes a scan needs the tracker's lock.
 impl Tenant<'_> {
     /// A scan that is under way is not turned back, or a busy group's last members might never be reached.
-    pub async fn request_scans(&self, groups: &[Subject], now: i64) -> Result<()> {
+    pub async fn request_scans(&self, groups: &[ToCheck], now: i64) -> Result<()> {
         if groups.is_empty() {
             return Ok(());
         }
@@ -153,7 +153,7 @@ impl Tenant<'_> {
             now,
             endpoint = self.endpoint,
             is_removal = is_removal(),
-            user_deleted = EventType::UserDeleted as i64,
+            user_deleted = EventType::UserDeleted,
             is_last = is_last_deletion(&Sql::bound(self.endpoint)),
         );
         self.conn.run(insert).await.map(drop)

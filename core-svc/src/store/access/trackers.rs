@@ -9,11 +9,13 @@ use super::scans::{EVERYONE, EVERYONE_AGAIN};
 use crate::{
     failure::Result,
     store::{
-        Conn, Tenant,
+        Conn, Tenant, TenantTransaction,
+        database::sql::{Sql, sql},
         dialect::{Column, Lock},
-        events::{TypeSet, has_type},
-        retention::last_pruned_of,
-        sql::{Sql, sql},
+        feed::{
+            events::{TypeSet, has_type},
+            retention::last_pruned_of,
+        },
     },
 };
 
@@ -40,7 +42,7 @@ pub struct DueTracker {
 
 /// A tracker, with the time of the oldest change that waits for it in each place.
 #[derive(FromQueryResult)]
-struct Standing {
+struct TrackerBacklog {
     endpoint_id: Uuid,
     position: i64,
     in_feed: Option<i64>,
@@ -48,7 +50,7 @@ struct Standing {
     in_scans: Option<i64>,
 }
 
-impl Standing {
+impl TrackerBacklog {
     fn since(&self) -> Option<i64> {
         [self.in_feed, self.in_unlisted, self.in_scans].into_iter().flatten().min()
     }
@@ -63,26 +65,6 @@ impl Tenant<'_> {
             position
         );
         Ok(self.conn.run(insert).await? == 1)
-    }
-
-    /// `None` if there is none. Only later statements are sure to see all that its last holder wrote.
-    pub async fn lock_tracker(&self) -> Result<Option<Tracker>> {
-        self.tracker(self.dialect().lock(Lock::Change)).await
-    }
-
-    /// The same, but also `None` if another transaction holds it.
-    pub async fn try_lock_tracker(&self) -> Result<Option<Tracker>> {
-        self.tracker(self.dialect().lock_unless_held()).await
-    }
-
-    async fn tracker(&self, lock: Sql) -> Result<Option<Tracker>> {
-        let select = sql!(
-            "SELECT position, ? AS leavers_position FROM access_trackers WHERE endpoint_id = ? ?",
-            self.dialect().greatest(sql!("position"), sql!("leavers_position")),
-            self.endpoint,
-            lock
-        );
-        Ok(self.locking(select).await?.pop())
     }
 
     pub async fn tracker_work(&self) -> Result<Work> {
@@ -112,16 +94,6 @@ impl Tenant<'_> {
         self.conn.value(select).await
     }
 
-    pub async fn move_tracker(&self, Tracker { position, leavers_position }: Tracker) -> Result<()> {
-        let update = sql!(
-            "UPDATE access_trackers SET position = ?, leavers_position = ? WHERE endpoint_id = ?",
-            position,
-            leavers_position,
-            self.endpoint
-        );
-        self.conn.run(update).await.map(drop)
-    }
-
     pub async fn end_tracker(&self) -> Result<()> {
         self.conn.run(sql!("DELETE FROM access_trackers WHERE endpoint_id = ?", self.endpoint)).await.map(drop)
     }
@@ -145,7 +117,7 @@ impl Tenant<'_> {
             everyone = EVERYONE,
             everyone_again = EVERYONE_AGAIN,
         );
-        Ok(self.conn.rows::<Standing>(select).await?.first().and_then(Standing::since))
+        Ok(self.conn.rows::<TrackerBacklog>(select).await?.first().and_then(TrackerBacklog::since))
     }
 }
 
@@ -173,14 +145,14 @@ impl Conn {
              FROM access_trackers a";
             own = Sql::word("endpoint_id = a.endpoint_id")
         );
-        let trackers: Vec<Standing> = self.rows(select.across_endpoints()).await?;
+        let trackers: Vec<TrackerBacklog> = self.rows(select.across_endpoints()).await?;
         let missed = self.overtaken_by_retention(&trackers).await?;
         let due =
             trackers.into_iter().map(|tracker| DueTracker { endpoint_id: tracker.endpoint_id, since: tracker.since() });
         Ok(due.filter(|tracker| tracker.since.is_some() || missed.contains(&tracker.endpoint_id)).collect())
     }
 
-    async fn overtaken_by_retention(&self, trackers: &[Standing]) -> Result<HashSet<Uuid>> {
+    async fn overtaken_by_retention(&self, trackers: &[TrackerBacklog]) -> Result<HashSet<Uuid>> {
         if trackers.is_empty() {
             return Ok(HashSet::new());
         }
@@ -190,5 +162,38 @@ impl Conn {
         ]);
         let pruned = last_pruned_of(sql!("t.id"), Sql::bound(TypeSet::DEFAULT.0));
         Ok(self.column(sql!("SELECT t.id FROM ? WHERE t.position < ?", table, pruned)).await?.into_iter().collect())
+    }
+}
+
+impl TenantTransaction<'_> {
+    /// `None` if there is none. Only later statements are sure to see all that its last holder wrote.
+    pub async fn lock_tracker(&self) -> Result<Option<Tracker>> {
+        self.tracker(self.dialect().lock(Lock::Change)).await
+    }
+
+    /// The same, but also `None` if another transaction holds it.
+    pub async fn try_lock_tracker(&self) -> Result<Option<Tracker>> {
+        self.tracker(self.dialect().lock_unless_held()).await
+    }
+
+    async fn tracker(&self, lock: Sql) -> Result<Option<Tracker>> {
+        let select = sql!(
+            "SELECT position, ? AS leavers_position FROM access_trackers WHERE endpoint_id = ? ?",
+            self.dialect().greatest(sql!("position"), sql!("leavers_position")),
+            self.endpoint,
+            lock
+        );
+        self.pin_shard().await?;
+        Ok(self.conn.rows(select).await?.pop())
+    }
+
+    pub async fn move_tracker(&self, Tracker { position, leavers_position }: Tracker) -> Result<()> {
+        let update = sql!(
+            "UPDATE access_trackers SET position = ?, leavers_position = ? WHERE endpoint_id = ?",
+            position,
+            leavers_position,
+            self.endpoint
+        );
+        self.conn.run(update).await.map(drop)
     }
 }

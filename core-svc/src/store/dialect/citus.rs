@@ -6,16 +6,36 @@
 use uuid::Uuid;
 
 use super::{Column, Dialect};
-use crate::store::sql::{Sql, sql};
+use crate::store::database::sql::{Sql, sql};
 
 /// Each gives a row if it is so. The second can be run only where the first holds.
 pub const HAS_CITUS: &str = "SELECT 1 WHERE to_regclass('pg_dist_partition') IS NOT NULL";
 pub const HAS_SHARDS: &str = "SELECT 1 FROM pg_dist_partition WHERE logicalrelid = to_regclass('endpoint_anchors')";
 
+/// Citus finds a statement's shard by its values, which a generic plan
+/// lacks. [`Dialect::fence`] needs a transaction to have one connection to each worker.
+const CITUS_SETTINGS: [(&str, &str); 2] =
+    [("plan_cache_mode", "auto"), ("citus.multi_shard_modify_mode", "sequential")];
+
 impl Dialect {
     /// Whether endpoints may be on different servers. A commit that spans them shows on one after another.
-    pub fn is_sharded(self) -> bool {
+    pub(super) fn is_sharded(self) -> bool {
         self == Self::Citus
+    }
+
+    /// Whether the transaction that numbers events must leave the head for the next one to move.
+    pub fn head_follows_later(self) -> bool {
+        self.is_sharded()
+    }
+
+    /// The endpoint, if its writes are to commit apart from those of others. A server that is away then costs only its own.
+    pub fn commit_unit(self, endpoint: Uuid) -> Option<Uuid> {
+        self.is_sharded().then_some(endpoint)
+    }
+
+    /// The settings that a connection needs in place of any of the same name.
+    pub fn overriding_settings(self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        CITUS_SETTINGS.into_iter().filter(move |_| self.is_sharded())
     }
 
     /// A table with the `id` of every endpoint, deleted ones too, which sharded tables can be joined with.

@@ -2,6 +2,7 @@
 
 mod citus;
 mod rows;
+mod session;
 
 use sea_orm::DbBackend;
 use uuid::Uuid;
@@ -10,7 +11,7 @@ pub use self::{
     citus::{HAS_CITUS, HAS_SHARDS},
     rows::{Cells, Column},
 };
-use super::sql::{Sql, sql};
+use super::database::sql::{Sql, sql};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Dialect {
@@ -43,7 +44,7 @@ impl Dialect {
         Sql::word(if self.is_postgres() { postgres } else { sqlite })
     }
 
-    pub fn is_postgres(self) -> bool {
+    fn is_postgres(self) -> bool {
         self != Sqlite
     }
 

@@ -5,7 +5,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::Dialect;
-use crate::store::sql::{Sql, sql};
+use crate::store::database::sql::{Sql, sql};
 
 /// One column of a [`Dialect::table`].
 pub enum Column {

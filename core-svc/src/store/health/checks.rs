@@ -10,10 +10,10 @@ use crate::{
     failure::Result,
     scim::health::bit,
     store::{
-        Conn, Tenant,
+        Conn, Database, Tenant, TenantTransaction,
+        database::sql::{Sql, sql},
         dialect::Column,
-        events::{NewEvent, TypeSet, has_type},
-        sql::{Sql, sql},
+        feed::events::{NewEvent, TypeSet, has_type},
     },
 };
 
@@ -117,10 +117,7 @@ impl Conn {
         if through <= after {
             return Ok(());
         }
-        // Positions have gaps, the widest before the first epoch.
-        let next = sql!("SELECT min(position) FROM events WHERE position > ? AND position <= ?", after, through);
-        let next = self.column::<Option<i64>>(next.across_endpoints()).await?.pop().flatten();
-        let through = next.map_or(through, |next| through.min(next + FEED_STEP - 1));
+        let through = self.end_of_step(after, through, FEED_STEP).await?;
         let endpoints = sql!(
             "SELECT DISTINCT endpoint_id FROM (
                  SELECT endpoint_id, type FROM events WHERE position > {after} AND position <= {through} ORDER BY position LIMIT {limit}
@@ -185,7 +182,18 @@ impl Tenant<'_> {
         );
         Ok(self.conn.rows(select).await?.pop())
     }
+}
 
+impl Database {
+    /// After a change to an endpoint or its credentials. That change stands even if this fails.
+    pub async fn recheck_health(&self, endpoint: Uuid) {
+        if let Err(error) = self.idempotent_writer().make_health_due(vec![endpoint]).await {
+            tracing::warn!(%error, %endpoint, "cannot ask for a check of health");
+        }
+    }
+}
+
+impl TenantTransaction<'_> {
     /// Does nothing, and says so, if another check was stored since `last`. An endpoint that became due meanwhile stays so.
     pub async fn store_health_check(&self, last: &LastCheck, check: Check, event: Option<NewEvent>) -> Result<bool> {
         let Check { record, shown, found, due_at } = check;

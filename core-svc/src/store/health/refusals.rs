@@ -8,10 +8,12 @@ use crate::{
     scim::Kind,
     store::{
         Tenant,
+        database::sql::{Sql, of_either_kind, sql},
         dialect::{Cells, Column},
-        events::{TypeSet, has_type},
-        removals::is_active,
-        sql::{Sql, sql},
+        feed::{
+            events::{TypeSet, has_type},
+            removals::is_active,
+        },
     },
 };
 
@@ -142,10 +144,11 @@ impl Tenant<'_> {
     fn member_is_active(&self) -> Sql {
         sql!(
             "COALESCE((SELECT r.kind = ? OR ? FROM resources r
-                       WHERE r.endpoint_id = ? AND r.kind IN (1, 2) AND r.id = refused_removals.member_id LIMIT 1), FALSE)",
+                       WHERE r.endpoint_id = ? AND ? AND r.id = refused_removals.member_id LIMIT 1), FALSE)",
             Kind::Group,
             is_active(),
-            self.endpoint
+            self.endpoint,
+            of_either_kind()
         )
     }
 }

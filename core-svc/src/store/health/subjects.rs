@@ -8,8 +8,8 @@ use crate::{
     scim::{Kind, fold::fold},
     store::{
         Tenant,
-        removals::is_active,
-        sql::{Sql, sql},
+        database::sql::{Sql, of_either_kind, sql},
+        feed::removals::is_active,
     },
 };
 
@@ -31,7 +31,7 @@ impl Tenant<'_> {
             return Ok(Vec::new());
         }
         let dialect = self.dialect();
-        let tail = sql!("WHERE r.endpoint_id = ? AND r.kind IN (1, 2) AND r.id = t.id LIMIT 1", self.endpoint);
+        let tail = sql!("WHERE r.endpoint_id = ? AND ? AND r.id = t.id LIMIT 1", self.endpoint, of_either_kind());
         let from = sql!("? ?", dialect.ids(keys), dialect.lateral("resources", "r", tail));
         self.conn.rows(sql!("SELECT ? FROM ?", self.subject_columns(), from)).await
     }

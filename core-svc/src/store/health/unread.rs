@@ -6,7 +6,7 @@ use uuid::Uuid;
 use super::refusals::{Refusal, counts, merge_refusal};
 use crate::{
     failure::Result,
-    store::{Conn, Tenant, dialect::Column, sql::sql},
+    store::{Conn, Tenant, database::sql::sql, dialect::Column},
 };
 
 /// In place of a resource's key, when only the body would have named it, as in a Bulk request. No later write can be

@@ -8,11 +8,13 @@ use crate::{
     failure::Result,
     store::{
         Conn, Tenant,
+        database::sql::{Sql, sql},
         dialect::Column,
-        events::has_type,
-        owed::is_missed,
-        retention::{has_expired, last_pruned_of},
-        sql::{Sql, sql},
+        feed::{
+            events::has_type,
+            retention::{has_expired, last_pruned_of},
+        },
+        webhooks::owed::is_missed,
     },
 };
 

@@ -5,13 +5,13 @@ use sea_orm::{ConnectionTrait, DatabaseTransaction, DbBackend};
 
 use super::run_script;
 use crate::store::{
+    database::sql::{Sql, sql},
     dialect::{Dialect, HAS_CITUS, HAS_SHARDS},
-    sql::{Sql, sql},
 };
 
 /// What an endpoint's directory is made of. A migration that adds such a table lists it here. All else stays on the
 /// coordinator, where it is found without knowing an endpoint, and while a worker is away.
-const SHARDED: [&str; 16] = [
+const SHARDED: [&str; 17] = [
     // Writers lock these two first.
     "access_trackers",
     "resources",
@@ -27,6 +27,7 @@ const SHARDED: [&str; 16] = [
     "refused_removals",
     "outbox",
     "events",
+    "member_events",
     "traffic",
     "request_logs",
 ];

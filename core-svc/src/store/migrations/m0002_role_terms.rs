@@ -8,8 +8,8 @@ use uuid::Uuid;
 use crate::{
     scim::{Kind, filter::terms},
     store::{
+        database::sql::{Sql, sql},
         dialect::Dialect,
-        sql::{Sql, sql},
     },
 };
 

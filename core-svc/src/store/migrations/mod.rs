@@ -5,17 +5,17 @@ mod m0002_role_terms;
 
 use anyhow::{Context, anyhow, bail, ensure};
 use sea_orm::{
-    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbBackend, DbErr, EntityTrait, SqliteTransactionMode,
+    ConnectionTrait, DatabaseConnection, DatabaseTransaction, DbErr, EntityTrait, SqliteTransactionMode,
     TransactionOptions, TransactionTrait,
 };
 use sea_orm_migration::{
     MigrationName, MigrationTrait, MigratorTrait, SchemaManager, async_trait::async_trait, seaql_migrations,
 };
 
-use super::{Database, dialect::Dialect, sql::sql};
+use super::{Database, dialect::Dialect};
 use crate::failure::Failure;
 
-const NAMES: [&str; 8] = [
+const NAMES: [&str; 9] = [
     DIRECTORY.name,
     m0002_role_terms::NAME,
     DELIVERY.name,
@@ -24,6 +24,7 @@ const NAMES: [&str; 8] = [
     HEALTH.name,
     ENDPOINT_KEYS.name,
     OUTCOMES.name,
+    HISTORY.name,
 ];
 
 const DIRECTORY: Script = Script {
@@ -51,15 +52,7 @@ const ENDPOINT_KEYS: Script = Script {
 };
 
 const OUTCOMES: Script = Script { name: "0008_outcomes", shared: include_str!("0008_outcomes.sql"), postgres: "" };
-
-/// What the placeholders in a shared script stand for, on Postgres and on SQLite.
-const TYPES: [(&str, &str, &str); 5] = [
-    ("{id}", "UUID", "BLOB"),
-    ("{text}", "TEXT COLLATE \"C\"", "TEXT"),
-    ("{bytes}", "BYTEA", "BLOB"),
-    ("{json}", "JSONB", "BLOB"),
-    ("{serial}", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY", "INTEGER PRIMARY KEY"),
-];
+const HISTORY: Script = Script { name: "0009_history", shared: include_str!("0009_history.sql"), postgres: "" };
 
 const LOCK: i64 = i64::from_be_bytes(*b"scimd-db");
 
@@ -81,11 +74,7 @@ impl MigrationName for Script {
 #[async_trait]
 impl MigrationTrait for Script {
     async fn up(&self, manager: &SchemaManager) -> Result<(), DbErr> {
-        let on_postgres = manager.get_database_backend() == DbBackend::Postgres;
-        let script = TYPES.iter().fold(self.shared.to_owned(), |script, (placeholder, postgres, sqlite)| {
-            script.replace(placeholder, if on_postgres { postgres } else { sqlite })
-        });
-        let script = script + if on_postgres { self.postgres } else { "" };
+        let script = Dialect::from(manager.get_database_backend()).script(self.shared, self.postgres);
         run_script(manager.get_connection(), &script).await
     }
 }
@@ -119,6 +108,7 @@ impl MigratorTrait for Migrator {
             Box::new(HEALTH),
             Box::new(ENDPOINT_KEYS),
             Box::new(OUTCOMES),
+            Box::new(HISTORY),
         ]
     }
 }
@@ -141,7 +131,7 @@ pub struct Migrated {
 impl Database {
     /// Applies what is pending, in one transaction and one replica at a time.
     pub async fn migrate(&self, sharding: Sharding) -> anyhow::Result<Migrated> {
-        let connection = self.writer().pool().target().for_migrations();
+        let connection = self.writer().pool().connector().for_migrations();
         let migrated = migrate(&connection, sharding).await;
         connection.close().await?;
         migrated
@@ -153,11 +143,9 @@ async fn migrate(connection: &DatabaseConnection, sharding: Sharding) -> anyhow:
     let options = TransactionOptions { sqlite_transaction_mode, ..Default::default() };
     let transaction = connection.begin_with_options(options).await?;
     let backend = transaction.get_database_backend();
-    if backend == DbBackend::Postgres {
-        let settings = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = 0;
-                        SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL client_min_messages = warning";
+    if let Some((settings, encoding)) = Dialect::from(backend).before_migrating() {
         transaction.execute_unprepared(settings).await?;
-        let encoding = transaction.query_one_raw(sql!("SHOW server_encoding").statement(backend)).await?;
+        let encoding = transaction.query_one_raw(encoding.statement(backend)).await?;
         let encoding: String = encoding.context("the database has no encoding")?.try_get("", "server_encoding")?;
         ensure!(encoding == "UTF8", "the database's encoding is {encoding}, but scimd needs UTF8");
     }

@@ -16,7 +16,7 @@ pub enum ClientCommand {
         /// scim.read, scim.write or scim.manage; may be repeated
         #[arg(long, default_value = "scim.read")]
         scope: Vec<String>,
-        /// A time such as 2027-01-31T12:00:00Z
+        /// A time such as 2027-01-31T12:00:00Z, or a date, which means its beginning in UTC
         #[arg(long, value_parser = moment)]
         expires_at: Option<Timestamp>,
     },

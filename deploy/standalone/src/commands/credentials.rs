@@ -9,7 +9,7 @@ use scim_proto::{
 };
 use serde_json::{Value, json};
 
-use super::{import_token, moment};
+use super::{endpoints::base_url, import_token, moment};
 
 #[derive(Subcommand)]
 pub enum CredentialCommand {
@@ -55,7 +55,7 @@ pub struct Create {
     /// scim.read or scim.write; may be repeated [default: both]
     #[arg(long)]
     scope: Vec<String>,
-    /// A time such as 2027-01-31T12:00:00Z
+    /// A time such as 2027-01-31T12:00:00Z, or a date, which means its beginning in UTC
     #[arg(long, value_parser = moment)]
     expires_at: Option<Timestamp>,
     /// Make a federated credential, which takes this issuer's assertions in place of a secret
@@ -100,10 +100,16 @@ impl Create {
 }
 
 impl CredentialCommand {
-    pub async fn run(self, operator: &Client) -> Result<Value, Error> {
+    pub async fn run(self, operator: &Client, origin: &str) -> Result<Value, Error> {
         let mut endpoints = operator.endpoints();
         Ok(match self {
-            Self::Create(create) => endpoints.create_credential(create.request()?).await?.into_inner().admin_json(),
+            Self::Create(create) => {
+                let request = pb::GetEndpointRequest { endpoint_id: create.endpoint.clone() };
+                let endpoint = endpoints.get_endpoint(request).await?.into_inner();
+                let mut credential = endpoints.create_credential(create.request()?).await?.into_inner().admin_json();
+                credential["baseUrl"] = base_url(origin, &endpoint).into();
+                credential
+            }
             Self::List { endpoint: endpoint_id } => {
                 let request = pb::ListCredentialsRequest { endpoint_id };
                 endpoints.list_credentials(request).await?.into_inner().credentials.admin_json()

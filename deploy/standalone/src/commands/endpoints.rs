@@ -21,8 +21,23 @@ pub enum EndpointCommand {
         #[arg(long, value_name = "NAME=VALUE", value_parser = flag)]
         flag: Vec<(String, Value)>,
     },
-    /// List the endpoints, newest first
+    /// List the endpoints with their health, newest first
     List,
+    /// Show an endpoint with its base URL, its health and its problems
+    Show {
+        /// Its id or name
+        endpoint: String,
+    },
+    /// Refuse the provider's requests until the endpoint is resumed; its people keep their access
+    Pause {
+        /// Its id or name
+        endpoint: String,
+    },
+    /// Take the provider's requests again
+    Resume {
+        /// Its id or name
+        endpoint: String,
+    },
     /// Delete an endpoint with everything in it
     Delete {
         /// Its id or name
@@ -53,26 +68,58 @@ async fn confirm(operator: &Client, endpoint: &str) -> Result<(), Error> {
     }
 }
 
+/// What a customer gives their provider.
+pub fn base_url(origin: &str, endpoint: &pb::Endpoint) -> String {
+    format!("{origin}/scim/endpoints/{}", endpoint.id)
+}
+
+/// The endpoint as the admin API shows it, with its base URL and its health.
+fn summary(endpoint: pb::Endpoint, health: &pb::Health, origin: &str) -> Value {
+    let base_url = base_url(origin, &endpoint);
+    let mut shown = endpoint.admin_json();
+    shown["baseUrl"] = base_url.into();
+    shown["health"] = health.state().name().into();
+    shown["problems"] = health.problems.iter().map(|problem| problem.summary.as_str()).collect();
+    shown
+}
+
+async fn show(operator: &Client, endpoint: pb::Endpoint, origin: &str) -> Result<Value, Error> {
+    let health = operator.health().get_health(pb::GetHealthRequest { endpoint_id: endpoint.id.clone() }).await?;
+    Ok(summary(endpoint, health.get_ref(), origin))
+}
+
+async fn set_active(operator: &Client, endpoint_id: String, active: bool) -> Result<pb::Endpoint, Error> {
+    let request = pb::UpdateEndpointRequest { endpoint_id, active: Some(active), ..Default::default() };
+    Ok(operator.endpoints().update_endpoint(request).await?.into_inner())
+}
+
 impl EndpointCommand {
-    pub async fn run(self, operator: &Client) -> Result<Value, Error> {
+    pub async fn run(self, operator: &Client, origin: &str) -> Result<Value, Error> {
         let mut endpoints = operator.endpoints();
         Ok(match self {
             Self::Create { name, preset, display_name, flag } => {
                 let config = (!flag.is_empty()).then(|| pb::EndpointConfig::from_json(flag.into_iter().collect()));
                 let request = pb::CreateEndpointRequest { name, display_name, preset, config, ..Default::default() };
-                endpoints.create_endpoint(request).await?.into_inner().admin_json()
+                show(operator, endpoints.create_endpoint(request).await?.into_inner(), origin).await?
             }
             Self::List => {
                 let (mut all, mut request) = (Vec::new(), pb::ListEndpointsRequest::default());
                 loop {
                     let page = endpoints.list_endpoints(request.clone()).await?.into_inner();
-                    all.extend(page.endpoints);
+                    let listed = page.endpoints.into_iter().zip(&page.health);
+                    all.extend(listed.map(|(endpoint, health)| summary(endpoint, health, origin)));
                     request.cursor = page.next_cursor;
                     if request.cursor.is_empty() {
-                        break all.admin_json();
+                        break Value::Array(all);
                     }
                 }
             }
+            Self::Show { endpoint: endpoint_id } => {
+                let endpoint = endpoints.get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?;
+                show(operator, endpoint.into_inner(), origin).await?
+            }
+            Self::Pause { endpoint } => show(operator, set_active(operator, endpoint, false).await?, origin).await?,
+            Self::Resume { endpoint } => show(operator, set_active(operator, endpoint, true).await?, origin).await?,
             Self::Delete { endpoint, yes } => {
                 if !yes && stdin().is_terminal() && stderr().is_terminal() {
                     confirm(operator, &endpoint).await?;

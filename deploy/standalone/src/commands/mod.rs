@@ -1,5 +1,6 @@
 //! Operator commands. They open the database themselves, so they work whether or not a server runs.
 
+mod api;
 mod clients;
 mod credentials;
 mod endpoints;
@@ -14,17 +15,21 @@ use std::io::Write;
 
 use anyhow::Result;
 use clap::Subcommand;
-use core_svc::{Core, CoreSettings, Migrated, Sharding, random_secret};
-use scim_gateway::{Client, GatewaySettings};
+use core_svc::{Core, CoreOptions, CoreSettings, Migrated, Sharding, random_secret};
+use scim_gateway::{Client, GatewaySettings, LocalApi, Transport};
 use scim_proto::time::{self, Timestamp};
 use scim_runtime::{ProcessSettings, lifecycle::Lifecycle};
 use serde_json::{Value, json};
 
 use self::{
-    clients::ClientCommand, credentials::CredentialCommand, endpoints::EndpointCommand, export::Export, import::Import,
-    setup_links::SetupLinkCommand,
+    api::ApiCall, clients::ClientCommand, credentials::CredentialCommand, endpoints::EndpointCommand, export::Export,
+    import::Import, setup_links::SetupLinkCommand,
 };
-use crate::operator::operator;
+use crate::{operator::operator, server::origin};
+
+/// A command's tokens never leave its process, so their key need be no secret. It also signs cursors, and is the
+/// same in every run so that one command takes the cursor that another gave.
+const SIGNING_KEY: &str = "the key of scimd's commands, which no server has";
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -40,7 +45,7 @@ pub enum Command {
 
 #[derive(Subcommand)]
 pub enum OperatorCommand {
-    /// Create, list and delete endpoints
+    /// Create, list, show, pause, resume and delete endpoints
     #[command(subcommand, visible_alias = "endpoints")]
     Endpoint(EndpointCommand),
     /// Create, list and revoke an endpoint's credentials
@@ -56,10 +61,14 @@ pub enum OperatorCommand {
     Import(Import),
     /// Write an endpoint's users and groups to standard output
     Export(Export),
+    /// Call any route of the admin API
+    Api(ApiCall),
 }
 
+/// A date stands for its beginning in UTC.
 fn moment(text: &str) -> Result<Timestamp, &'static str> {
-    time::parse(text).map(time::timestamp).ok_or("it must look like 2027-01-31T12:00:00Z")
+    let micros = time::parse(text).or_else(|| time::parse(&format!("{text}T00:00:00Z")));
+    micros.map(time::timestamp).ok_or("it must look like 2027-01-31 or 2027-01-31T12:00:00Z")
 }
 
 /// The token of the server that a customer is moved from. It is no flag, since others can see those.
@@ -87,8 +96,9 @@ impl Command {
     pub async fn run(
         self,
         mut settings: CoreSettings,
-        gateway: &GatewaySettings,
-        process: &ProcessSettings,
+        options: &CoreOptions,
+        gateway: GatewaySettings,
+        process: ProcessSettings,
         as_json: bool,
     ) -> Result<()> {
         let command = match self {
@@ -101,25 +111,33 @@ impl Command {
                 return print(&json!({ "applied": applied, "distributed": distributed }), &[], as_json);
             }
         };
-        // Whoever can open the database has every right already, so secrets made for this run will do.
-        settings.jwt_secret = Some(random_secret("").into());
+        // Whoever can open the database has every right already, so a command needs none of the server's secrets.
+        settings.jwt_secret = Some(SIGNING_KEY.to_owned().into());
         settings.oauth_client_secret = Some(random_secret("").into());
-        let core = Core::open(settings.clone(), process, Lifecycle::default()).await?;
-        let outcome = command.run(&operator(&core, &settings), gateway, as_json).await;
+        let core = Core::open_with(settings.clone(), options, &process, Lifecycle::default()).await?;
+        let outcome = command.run(&operator(&core, &settings), gateway, process, as_json).await;
         core.close().await;
         outcome
     }
 }
 
 impl OperatorCommand {
-    async fn run(self, operator: &Client, gateway: &GatewaySettings, as_json: bool) -> Result<()> {
+    async fn run(
+        self,
+        operator: &Client,
+        mut gateway: GatewaySettings,
+        process: ProcessSettings,
+        as_json: bool,
+    ) -> Result<()> {
+        let origin = origin(&gateway, gateway.http_addr);
         let (result, columns): (_, &[_]) = match self {
-            Self::Endpoint(command) => (command.run(operator).await?, &["id", "name", "preset", "active", "createdAt"]),
+            Self::Endpoint(command) => {
+                (command.run(operator, &origin).await?, &["id", "name", "preset", "active", "createdAt", "health"])
+            }
             Self::Credential(command) => {
-                (command.run(operator).await?, &["id", "credentialType", "label", "scopes", "lastUsedAt"])
+                (command.run(operator, &origin).await?, &["id", "credentialType", "label", "scopes", "lastUsedAt"])
             }
             Self::SetupLink(command) => {
-                let origin = crate::server::origin(gateway, gateway.http_addr);
                 (command.run(operator, &origin).await?, &["id", "createdAt", "expiresAt", "usedAt"])
             }
             Self::Client(command) => {
@@ -127,6 +145,10 @@ impl OperatorCommand {
             }
             Self::Import(command) => return command.run(operator, as_json).await,
             Self::Export(command) => return command.run(operator).await,
+            Self::Api(call) => {
+                gateway.public_url = Some(origin.parse()?);
+                return call.run(&LocalApi::new(gateway, process, Transport::new(operator.clone()))).await;
+            }
         };
         print(&result, columns, as_json)
     }

@@ -8,14 +8,14 @@ use scim_proto::error::Error;
 use self::references::References;
 pub use self::request::{Action, Item, Request};
 use super::{
-    get::NO_MEMBERS,
+    call::Call,
     update::{Change, Update},
 };
 use crate::{
     failure::{Failure, Result},
     scim::{Kind, keys::key},
-    service::call::Call,
-    store::record::Record,
+    service::messages::resource::NO_MEMBERS,
+    store::directory::record::Record,
 };
 
 /// How many plain user creations share one statement and one commit.
@@ -36,7 +36,7 @@ impl From<&Record> for Done {
 
 impl Call<'_> {
     pub fn check_bulk_size(&self, operations: usize) -> Result<()> {
-        let limit = self.service.limits.bulk_operations;
+        let limit = self.directory.limits.bulk_operations;
         if operations <= limit { Ok(()) } else { Err(Error::too_many_bulk_operations(limit).into()) }
     }
 

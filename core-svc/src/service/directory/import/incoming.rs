@@ -14,7 +14,7 @@ use crate::{
         Document, Kind,
         keys::{check_id, key},
     },
-    store::record::Record,
+    store::directory::record::Record,
 };
 
 pub struct Incoming {
@@ -60,7 +60,7 @@ fn whole_milliseconds(micros: i64) -> i64 {
 impl Incoming {
     /// As it is first stored.
     pub fn record(&self, doc: Document) -> Record {
-        let new = Record::new(self.kind, doc);
+        let new = Record::new(self.kind, doc, time::now());
         Record {
             id: self.key,
             created: self.created.unwrap_or(new.created),

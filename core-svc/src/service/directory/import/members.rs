@@ -2,7 +2,10 @@
 
 use std::collections::HashSet;
 
-use scim_proto::v1::{self as pb, ImportOutcome};
+use scim_proto::{
+    time,
+    v1::{self as pb, ImportOutcome},
+};
 
 use super::{Import, done};
 use crate::{
@@ -13,9 +16,9 @@ use crate::{
             get::not_found,
             membership::{Difference, closing_a_cycle, cycle, sorted},
         },
-        foreign_ids::UntypedIds,
+        shared::untyped_ids::UntypedIds,
     },
-    store::{record::Record, resources::Lock, writes::ExternalIds},
+    store::directory::{record::Record, resources::Lock, writes::ExternalIds},
 };
 
 impl Import<'_> {
@@ -32,7 +35,9 @@ impl Import<'_> {
         let before = match tenant.lock(Kind::Group, group, Lock::Change).await? {
             Some(stored) => stored,
             // The same dry run may have said that it would be created.
-            None if self.options.dry_run => Record { id: group, ..Record::new(Kind::Group, Document::new()) },
+            None if self.options.dry_run => {
+                Record { id: group, ..Record::new(Kind::Group, Document::new(), time::now()) }
+            }
             None => return Err(not_found(Kind::Group, &request.group_id).into()),
         };
         let mut held = tenant.all_members(group).await?;
@@ -64,7 +69,7 @@ impl Import<'_> {
 
         let mut after = before.clone();
         after.member_count += added.len() as i64 - difference.removed.len() as i64;
-        after.advance();
+        after.advance(time::now());
         let subjects = [&difference.added[..], &difference.removed].concat();
         let events = self.events(tenant, &subjects, || self.call.update_events(&before, &after, &difference)).await?;
         // A group's first members are part of what was imported, and no change to it.

@@ -12,14 +12,11 @@ use scim_proto::{
 };
 use uuid::Uuid;
 
+use super::{Directory, call::Call};
 use crate::{
     failure::{Failure, Result},
-    service::{
-        Service,
-        auth::{Caller, Scopes},
-        call::Call,
-    },
-    store::{Tenant, events::NewEvent},
+    service::shared::caller::{Caller, Scopes},
+    store::{TenantTransaction, feed::events::NewEvent},
 };
 
 const MAX_RESOURCES: usize = 1000;
@@ -43,7 +40,7 @@ fn refused(failure: Failure) -> Result<pb::ImportResult> {
     })
 }
 
-impl Service {
+impl Directory {
     pub async fn import_resources(
         &self,
         caller: &Caller,
@@ -77,7 +74,7 @@ impl Import<'_> {
     /// since it would otherwise miss their next change too. This must be the transaction's last lock.
     async fn events(
         &self,
-        tenant: Tenant<'_>,
+        tenant: TenantTransaction<'_>,
         subjects: &[Uuid],
         make: impl FnOnce() -> Result<Vec<NewEvent>>,
     ) -> Result<Vec<NewEvent>> {

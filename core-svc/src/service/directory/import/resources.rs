@@ -15,7 +15,11 @@ use crate::{
     failure::Result,
     scim::{Document, Kind, document::text, fold::fold, keys::is_foreign},
     service::directory::{membership::Difference, sift::insert_each},
-    store::{Tenant, events::NewEvent, record::Record, resources::Lock},
+    store::{
+        TenantTransaction,
+        directory::{record::Record, resources::Lock},
+        feed::events::NewEvent,
+    },
 };
 
 const PART: usize = 250;
@@ -72,7 +76,7 @@ impl Import<'_> {
             let ids = Vec::from_iter(
                 incoming.iter().filter(|item| is_foreign(item.key)).map(|item| (item.key, item.id.as_str())),
             );
-            let db = &self.call.service.db;
+            let db = &self.call.directory.db;
             let writer = db.idempotent_writer().tenant(self.call.endpoint());
             let never_seen: HashSet<_> = db.retrying(|| writer.keep_foreign_ids(&ids)).await?.into_iter().collect();
             keys.retain(|key| !never_seen.contains(key));
@@ -106,7 +110,7 @@ impl Import<'_> {
     }
 
     async fn carry_out(&self, incoming: &[&Incoming], plans: Vec<Plan>) -> Result<Vec<pb::ImportResult>> {
-        let db = &self.call.service.db;
+        let db = &self.call.directory.db;
         let new_users = Vec::from_iter(plans.iter().filter_map(|plan| match plan {
             Plan::Insert(record) => Some(record),
             Plan::Settled(_) | Plan::Alone => None,
@@ -126,7 +130,7 @@ impl Import<'_> {
 
     /// Inserts new users in as few statements as it can. Gives those that a unique index refused.
     async fn insert_all(&self, users: Vec<&Record>) -> Result<HashSet<Uuid>> {
-        let db = &self.call.service.db;
+        let db = &self.call.directory.db;
         let refusals = insert_each(&users, |part| db.retrying(move || self.insert_together(part))).await?;
         Ok(refusals.into_keys().collect())
     }
@@ -134,7 +138,8 @@ impl Import<'_> {
     async fn insert_together(&self, users: &[&Record]) -> Result<()> {
         // With their events it is atomic by itself, and needs no transaction.
         if !self.options.skip_events {
-            return self.insert(self.call.service.db.writer().tenant(self.call.endpoint()), users).await;
+            let writer = self.call.directory.db.writer().tenant(self.call.endpoint());
+            return writer.insert(users, (&self.call.loaded.flags).into(), self.created_events(users)?).await;
         }
         let transaction = self.call.begin_transaction().await?;
         self.insert(transaction.tenant(self.call.endpoint()), users).await?;
@@ -151,12 +156,15 @@ impl Import<'_> {
         Ok(users.iter().zip(holders).filter(|(_, holder)| holder.is_some()).map(|(user, _)| user.id).collect())
     }
 
-    async fn insert(&self, tenant: Tenant<'_>, records: &[&Record]) -> Result<()> {
-        let users = Vec::from_iter(records.iter().filter(|record| record.kind == Kind::User).map(|user| user.id));
-        // An event is dated now, whenever its resource was last changed.
+    /// An event is dated now, whenever its resource was last changed.
+    fn created_events(&self, records: &[&Record]) -> Result<Vec<NewEvent>> {
         let now = time::now();
-        let event = |record: &&Record| Ok(NewEvent { time: now, ..self.call.created_event(record)? });
-        let events = self.events(tenant, &users, || records.iter().map(event).collect()).await?;
+        records.iter().map(|record| Ok(NewEvent { time: now, ..self.call.created_event(record)? })).collect()
+    }
+
+    async fn insert(&self, tenant: TenantTransaction<'_>, records: &[&Record]) -> Result<()> {
+        let users = Vec::from_iter(records.iter().filter(|record| record.kind == Kind::User).map(|user| user.id));
+        let events = self.events(tenant, &users, || self.created_events(records)).await?;
         tenant.insert(records, (&self.call.loaded.flags).into(), events).await
     }
 
@@ -169,7 +177,7 @@ impl Import<'_> {
             Some(before) if before.doc == doc => return Ok(done(ImportOutcome::Unchanged)),
             Some(before) => {
                 let mut after = before.with_doc(doc);
-                after.advance();
+                after.advance(time::now());
                 let subjects = if item.kind == Kind::User { &[item.key][..] } else { &[] };
                 let events = || self.call.update_events(&before, &after, &Difference::default());
                 let events = self.events(tenant, subjects, events).await?;

@@ -11,16 +11,14 @@ use super::{Judge, short, with_others};
 use crate::{
     scim::Kind,
     service::{
-        health::{
-            facts::{COUNTED, WebhookFacts, first_named},
-            record::{Problem, UntoldWebhook},
-        },
-        support::without_query,
+        health::facts::{COUNTED, WebhookFacts, first_named},
+        messages::health::{Problem, UntoldWebhook},
+        shared::outbound::without_query,
     },
     store::{
-        events::TypeSet,
+        feed::events::TypeSet,
         health::webhooks::{FAILURES, WebhookStanding},
-        owed::Owed,
+        webhooks::owed::Owed,
     },
 };
 

@@ -12,9 +12,12 @@ use uuid::Uuid;
 
 use super::{
     facts::{Facts, first_named},
-    record::{Occurrence, Problem, Record},
+    record::{HealthRecord, Occurrence},
 };
-use crate::scim::health::{bit, bits_of};
+use crate::{
+    scim::health::{bit, bits_of},
+    service::messages::health::Problem,
+};
 
 pub struct Verdict {
     /// Those that are not dismissed, the gravest first.
@@ -26,7 +29,7 @@ pub struct Verdict {
     /// When the passing of time alone may change the verdict.
     pub due_at: i64,
     /// What to keep for the next check.
-    pub record: Record,
+    pub record: HealthRecord,
 }
 
 struct Judge<'a> {
@@ -39,7 +42,7 @@ struct Judge<'a> {
 }
 
 /// `grace` is how long a removal may be on its way.
-pub fn judge(facts: &Facts, mut record: Record, now: i64, grace: i64) -> Verdict {
+pub fn judge(facts: &Facts, mut record: HealthRecord, now: i64, grace: i64) -> Verdict {
     let dismissed = std::mem::take(&mut record.dismissed);
     let verdict = Verdict { problems: Vec::new(), shown: Vec::new(), found: 0, due_at: i64::MAX, record };
     let mut judge = Judge { facts, now, grace, dismissed, verdict };

@@ -6,7 +6,7 @@ use scim_proto::{
 };
 
 use super::{Judge, short};
-use crate::service::health::record::{FAILED_REQUESTS, Problem};
+use crate::service::{messages::health::Problem, shared::observations::FAILED_REQUESTS};
 
 const EXPIRY_NOTICE: i64 = 30 * DAY;
 

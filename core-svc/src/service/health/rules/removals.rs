@@ -10,9 +10,9 @@ use scim_proto::{
 use super::{Judge, with_others};
 use crate::{
     scim::health::MassRemoval,
-    service::health::{
-        facts::{COUNTED, NAMED, Removed},
-        record::Problem,
+    service::{
+        health::facts::{COUNTED, NAMED, Removed},
+        messages::health::Problem,
     },
     store::health::{
         refusals::Refusal,

@@ -15,12 +15,15 @@ use uuid::Uuid;
 use super::{Verdict, judge};
 use crate::{
     scim::{Kind, health::MassRemoval},
-    service::health::{
-        facts::{COUNTED, CredentialFacts, Facts, Leavers, NAMED, Removed, WebhookFacts},
-        record::{FailedRequest, FailedRequests, Record, RefusedCredential},
+    service::{
+        health::{
+            facts::{COUNTED, CredentialFacts, Facts, Leavers, NAMED, Removed, WebhookFacts},
+            record::HealthRecord,
+        },
+        shared::observations::{FailedRequest, FailedRequests, RefusedCredential},
     },
     store::{
-        events::TypeSet,
+        feed::{events::TypeSet, removals::Span},
         health::{
             checks::Contact,
             refusals::{Refusal, RefusedRemoval},
@@ -28,8 +31,7 @@ use crate::{
             unread::{ANY_RESOURCE, UnreadWrite},
             webhooks::WebhookStanding,
         },
-        owed::Owed,
-        removals::Span,
+        webhooks::owed::Owed,
     },
 };
 
@@ -56,7 +58,7 @@ fn facts() -> Facts {
 }
 
 fn verdict(facts: &Facts) -> Verdict {
-    judge(facts, Record::default(), NOW, GRACE)
+    judge(facts, HealthRecord::default(), NOW, GRACE)
 }
 
 fn kinds(verdict: &Verdict) -> Vec<ProblemKind> {
@@ -233,7 +235,7 @@ fn a_good_request_ends_a_failing_authentication_unless_two_senders_are_at_work()
     ] {
         let used = RefusedCredential { last: NOW - age, recurs, ..RefusedCredential::default() };
         let contact = Contact { last_request_at: has_succeeded_since.then_some(NOW), last_success_at: None };
-        let record = Record { dead_credential: Some(used), ..Record::default() };
+        let record = HealthRecord { dead_credential: Some(used), ..HealthRecord::default() };
         let verdict = judge(&Facts { contact, ..facts() }, record, NOW, GRACE);
         assert_eq!(kind(&verdict), is_raised.then_some(AuthenticationFailing), "{age}, {recurs}");
     }
@@ -250,7 +252,7 @@ fn five_refused_requests_in_a_row_are_a_problem() {
         (5, GRACE - 1, true, None, false),
         (5, GRACE, true, None, true),
     ] {
-        let mut record = Record::default();
+        let mut record = HealthRecord::default();
         for time in (0..count).map(|number| NOW - age + number * SECOND) {
             let latest = vec![FailedRequest { time, is_temporary, reason: String::new() }];
             record.failed_requests.add(&FailedRequests { since: time, latest });
@@ -276,7 +278,8 @@ fn a_mass_removal_takes_both_figures_and_lasts_until_most_are_back() {
     ] {
         let (on_record, recent) = (removed(still_removed), removed(recent));
         let leavers = Leavers { fewest: 25, percent: 20, on_record, recent, active_users };
-        let verdict = judge(&Facts { leavers, ..facts() }, Record { mass_removal, ..Record::default() }, NOW, GRACE);
+        let verdict =
+            judge(&Facts { leavers, ..facts() }, HealthRecord { mass_removal, ..HealthRecord::default() }, NOW, GRACE);
         assert_eq!(kind(&verdict), is_raised.then_some(ProblemKind::MassRemoval), "{still_removed}, {active_users}");
         assert!(verdict.problems.iter().all(|problem| problem.people == [(BOB, "bob".to_owned())] && problem.has_more));
     }

@@ -1,0 +1,64 @@
+//! What every part of the service may use. Nothing here uses a part.
+
+pub mod admission;
+pub mod availability;
+pub mod batcher;
+pub mod cache;
+pub mod caller;
+mod cursors;
+pub mod endpoint_finder;
+pub mod input;
+pub mod observations;
+pub mod outbound;
+pub mod secrets;
+pub mod signer;
+pub mod untyped_ids;
+pub mod usage;
+
+use std::{sync::Arc, time::Duration};
+
+use scim_runtime::{ProcessSettings, lifecycle::Lifecycle};
+
+use self::{
+    admission::Admission, availability::Availability, endpoint_finder::EndpointFinder, observations::Observations,
+    signer::Signer,
+};
+use crate::{scim::Limits, settings::CoreSettings, store::Database};
+
+/// A part is made from this, and keeps what it needs of it.
+pub struct Base {
+    pub db: Arc<Database>,
+    pub settings: Arc<CoreSettings>,
+    pub limits: Limits,
+    pub lifecycle: Lifecycle,
+    pub request_timeout: Duration,
+    pub signer: Arc<Signer>,
+    pub admission: Arc<Admission>,
+    pub availability: Arc<Availability>,
+    pub observations: Arc<Observations>,
+    pub endpoints: Arc<EndpointFinder>,
+}
+
+impl Base {
+    pub fn new(
+        db: Database,
+        signer: Signer,
+        settings: CoreSettings,
+        process: &ProcessSettings,
+        lifecycle: Lifecycle,
+    ) -> Self {
+        let db = Arc::new(db);
+        Self {
+            limits: settings.limits(process.max_json_depth),
+            request_timeout: process.request_timeout,
+            signer: signer.into(),
+            admission: Admission::new(&settings).into(),
+            availability: Availability::new(db.clone(), lifecycle.clone(), settings.outage_patience).into(),
+            observations: Arc::default(),
+            endpoints: EndpointFinder::new(db.clone()).into(),
+            settings: settings.into(),
+            db,
+            lifecycle,
+        }
+    }
+}

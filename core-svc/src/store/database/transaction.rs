@@ -1,0 +1,84 @@
+//! A transaction. Only it can commit or take a lock; whatever else can be done on a pool can be done in it too.
+
+use std::{
+    ops::Deref,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+};
+
+use sea_orm::ConnectionTrait;
+use uuid::Uuid;
+
+use super::conn::{Conn, Tenant};
+use crate::failure::Result;
+
+/// It rolls back unless it is committed.
+pub struct Transaction {
+    conn: Conn,
+    has_pinned_shard: AtomicBool,
+}
+
+/// A transaction as one endpoint sees it.
+#[derive(Clone, Copy)]
+pub struct TenantTransaction<'a> {
+    tenant: Tenant<'a>,
+    has_pinned_shard: &'a AtomicBool,
+}
+
+impl Transaction {
+    pub(super) async fn begin(pool: &Conn) -> Result<Self> {
+        Ok(Self { conn: pool.begin().await?, has_pinned_shard: false.into() })
+    }
+
+    pub fn tenant(&self, endpoint: Uuid) -> TenantTransaction<'_> {
+        TenantTransaction { tenant: self.conn.tenant(endpoint), has_pinned_shard: &self.has_pinned_shard }
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        self.conn.end().await
+    }
+
+    /// Lets it pause between statements for as long as a statement may run, if that is longer.
+    pub async fn allow_long_pauses(&self) -> Result<()> {
+        self.set(self.dialect().allow_long_pauses()).await
+    }
+
+    /// For one whose locks the whole feed may wait for. A core that freezes loses these sooner than others.
+    pub async fn hold_locks_briefly(&self) -> Result<()> {
+        self.set(self.dialect().allow_brief_pauses()).await
+    }
+
+    async fn set(&self, script: Option<&str>) -> Result<()> {
+        if let Some(script) = script {
+            self.execute_unprepared(script).await?;
+        }
+        Ok(())
+    }
+}
+
+impl TenantTransaction<'_> {
+    /// Keeps the endpoint's shard where it is until the transaction ends. This must come before the first lock of a row.
+    pub(in crate::store) async fn pin_shard(&self) -> Result<()> {
+        if let Some(pin) = self.dialect().pin_shard(self.endpoint)
+            && !self.has_pinned_shard.swap(true, Relaxed)
+        {
+            self.conn.run(pin).await?;
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Transaction {
+    type Target = Conn;
+
+    fn deref(&self) -> &Conn {
+        &self.conn
+    }
+}
+
+impl<'a> Deref for TenantTransaction<'a> {
+    type Target = Tenant<'a>;
+
+    fn deref(&self) -> &Tenant<'a> {
+        &self.tenant
+    }
+}
