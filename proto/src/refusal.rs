@@ -33,7 +33,7 @@ impl Outcome {
         }
     }
 
-    /// That of any one of the writes.
+    /// Why one of the writes was refused, if any was.
     pub fn refusal(&self) -> Option<Refusal> {
         match self {
             Self::Refused(refusal) => Some(refusal.clone()),

@@ -55,7 +55,7 @@ pub struct DeadCredentialUse {
 pub struct MassRemoval {
     pub since: i64,
     pub until: i64,
-    /// It ends when fewer than this are still without access.
+    /// The mass removal ends when fewer users than this are still without access.
     pub threshold: i64,
 }
 

@@ -48,9 +48,9 @@ pub(crate) enum Request {
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Intent {
     pub removal: Option<Removal>,
-    /// It may have been a removal, or more of one, but it does not tell of whom.
+    /// The request may have removed somebody whom it does not name in a way that can be read.
     pub is_unclear: bool,
-    /// Of such a one, that it is known to be a removal.
+    /// The unclear part is certainly a removal.
     pub is_certain: bool,
     /// What the body calls the resource, for when its id is unknown.
     pub name: Option<String>,

@@ -1,7 +1,7 @@
 //! Entra ID's two spellings of a role. It creates a user with `{"value": "reader"}`, but in a PATCH the
 //! same role's `value` is JSON text: `{"id":"…","value":"reader","displayName":"Reader"}`.
 //!
-//! What is written now is stored plainly. The first release stored the text, so stored roles are read
+//! What is written now is stored plainly. Format 1 stored the text, so stored roles are read
 //! through this module too.
 
 use std::{borrow::Cow, collections::HashMap};
@@ -22,7 +22,7 @@ pub fn parse(text: &str) -> Option<(String, Option<String>)> {
     // An escape inside the text could spell a NUL, which no stored text may hold.
     let field = |name| role.find(name)?.as_str().filter(|text| !text.contains('\0')).map(str::to_owned);
     let value = field("value")?;
-    // A client that read the first release's text back may have wrapped it once more.
+    // A client that read that text back may have wrapped it once more.
     Some(parse(&value).unwrap_or((value, field("displayName"))))
 }
 

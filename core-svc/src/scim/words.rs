@@ -41,7 +41,7 @@ impl Words {
         Self(words.map(|word| word.chars().take(MAX_WORD_CHARACTERS).collect()).collect())
     }
 
-    /// Nothing has all of no words.
+    /// Whether the text has each of the words. An empty search matches no text.
     pub fn are_in(&self, text: &str) -> bool {
         let text = plain(text);
         !self.0.is_empty() && self.0.iter().all(|word| text.contains(word))

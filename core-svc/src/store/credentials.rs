@@ -57,7 +57,7 @@ pub struct IssuerKeys {
 pub struct RefusedAssertion {
     pub time: i64,
     pub reason: String,
-    /// Those that were received, if nothing else was wrong.
+    /// The assertion's audiences, if they were the only reason for its refusal.
     pub audiences: Vec<String>,
 }
 

@@ -62,7 +62,7 @@ pub fn grpc_client_config(ca: Option<&Path>, identity: Option<(&Path, &Path)>) -
     Ok(config)
 }
 
-/// Those in a file, or else the system's.
+/// The certificate authorities in a file, or else the system's.
 fn authorities(path: Option<&Path>) -> Result<RootCertStore> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match path {

@@ -27,7 +27,7 @@ struct EventSearch {
     limit: Option<i32>,
     resource_id: Option<String>,
     member_id: Option<String>,
-    /// As the resource, or as a member.
+    /// Only events that name this user or group, as their resource or as a member.
     about_id: Option<String>,
     /// Whose those ids are, where a user and a group share an imported one.
     resource_type: Option<Named<ResourceType>>,

@@ -17,7 +17,7 @@ pub const NAME: &str = "Tell the app again";
 pub const DONE: &str =
     "Fresh access events are on their way to every webhook and reader that takes user.access_changed.";
 
-/// With no ids, everyone.
+/// Announces these users' access again, or everyone's if there are no ids.
 pub async fn users(session: &Session, endpoint_id: String, user_ids: Vec<String>) -> Result<()> {
     session.core.access().announce_access(pb::AnnounceAccessRequest { endpoint_id, user_ids }).await?;
     Ok(())

@@ -80,7 +80,7 @@ impl Deref for Visit {
 }
 
 impl Session {
-    /// Also for a POST by a client that may only read.
+    /// Checks the session, but not that it may write: a read-only client posts too, to sign out.
     pub async fn open(mut exchange: Exchange) -> Result<Self, ErrorPage> {
         let area = exchange.head.extensions.get().copied().unwrap_or(Area::Console);
         let token = cookie(&exchange, area.cookie()).to_owned();

@@ -66,7 +66,7 @@ fn operation_of_bulk(sent: Value, refusal: pb::Refusal) -> Option<pb::RefusedWri
     }
 }
 
-/// Those that were not applied. `body` is `None` if it could not be read.
+/// The writes of a request that were not applied. `body` is `None` if it could not be read.
 pub fn of(gateway: &Gateway, sent: &AsSent, body: Option<&[u8]>, outcome: &Outcome) -> Vec<pb::RefusedWrite> {
     let content_type = sent.headers.get(CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
     let body = body.and_then(|bytes| gateway.parse_json(&media::decode(bytes, content_type).ok()?).ok());

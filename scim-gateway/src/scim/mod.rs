@@ -31,7 +31,7 @@ use crate::{
     url_path::BASES,
 };
 
-/// Each path follows a base.
+/// The SCIM routes, by their paths below a base URL.
 fn table() -> Vec<(&'static str, MethodRouter<Shared>)> {
     vec![
         ("", only("GET", get(|call| search::by_query(None, call)))),

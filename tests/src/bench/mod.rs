@@ -5,6 +5,7 @@ mod citus;
 mod console;
 mod delivery;
 mod growth;
+mod history;
 mod load;
 mod neighbours;
 mod pgbench;
@@ -57,6 +58,7 @@ enum Part {
     Access,
     Transfer,
     Console,
+    History,
 }
 
 impl Part {
@@ -97,6 +99,9 @@ pub fn main() -> ExitCode {
         }
         if parts.contains(&Part::Console) {
             console::run(&cluster, &mut report).await;
+        }
+        if parts.contains(&Part::History) {
+            history::run(&cluster, &mut report).await;
         }
     });
     report.print();

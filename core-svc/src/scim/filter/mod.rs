@@ -115,7 +115,7 @@ pub struct Test {
 pub struct Probe {
     /// The full name, in lower case.
     pub attribute: String,
-    /// It never has more than one element.
+    /// The attribute is single-valued.
     pub single: bool,
     pub element: Logic<Test>,
 }

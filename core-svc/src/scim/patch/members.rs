@@ -38,7 +38,7 @@ pub struct Step {
     /// It is an error if the last member leaves. Telling that takes all of the members.
     pub must_leave_some: bool,
     pub joining: Vec<String>,
-    /// One for each of `joining`.
+    /// The key of each member in `joining`.
     joining_keys: Vec<Uuid>,
 }
 

@@ -46,7 +46,7 @@ impl Editor<'_> {
     }
 
     pub(super) fn apply_body(&self, edit: &mut Edit, body: &Document) -> Result<()> {
-        // The first release stored a near miss of a URN as it came, and a client that reads before it writes
+        // Format 1 stored a near miss of a URN as it came, and a client that reads before it writes
         // sends that back. It goes first, so that a stale `active` in there never undoes a deactivation.
         let is_stale = |(key, value): &(&String, &Value)| {
             self.replaced.is_some_and(|stored| stored.get(*key) == Some(value)) && self.is_near_miss(key, value)

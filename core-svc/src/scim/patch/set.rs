@@ -155,7 +155,7 @@ impl Editor<'_> {
         if chosen.is_empty() {
             return self.create_element(op, target, list, is_list, sent);
         }
-        // Without its nulls, an `add` takes nothing out of a list.
+        // A null would remove something, which an `add` to a list must not, so nulls are dropped first.
         let sent = if op == Op::Add && is_list { &self.merge(op, attribute, Value::Null, sent)? } else { sent };
         let cost = 1 + size(sent);
         let mut primary = None;

@@ -76,7 +76,7 @@ impl Access {
 
         let start = Instant::now();
         let mut tally = Tally::default();
-        // Each is a group, and the id to go on after.
+        // A scan is a group, and the id of the last member that has been read.
         let mut scans = Vec::from_iter(scans_between(&old, &new).into_iter().map(|group| (group, Uuid::nil())));
         let mut seen: HashSet<_> = scans.iter().map(|(group, _)| *group).collect();
         while start.elapsed() < TIME_LIMIT

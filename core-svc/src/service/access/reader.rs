@@ -48,7 +48,7 @@ struct Finder {
 struct GroupKey {
     endpoint: Uuid,
     revision: Uuid,
-    /// During an upgrade, a core of the first release changes groups and not the revision.
+    /// During an upgrade, a core of format 1 changes groups and not the revision.
     minute: i64,
     group: Uuid,
 }

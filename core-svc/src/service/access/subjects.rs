@@ -33,7 +33,7 @@ const OTHER_USER_EVENTS: TypeSet =
 pub enum Cause {
     Change,
     FullScan,
-    /// It was deleted, or somebody asked for it to be announced.
+    /// The user is announced even if nothing changed: it was deleted, or an operator asked.
     Forced,
 }
 
@@ -42,7 +42,7 @@ pub struct Subjects<'a> {
     endpoint: Uuid,
     pub now: i64,
     pub remaining: Remaining,
-    /// Each with the last to have acted on it.
+    /// Each user or group, with why it is looked at and who last acted on it.
     chosen: BTreeMap<Uuid, (Cause, String)>,
 }
 

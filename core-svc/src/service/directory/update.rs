@@ -33,7 +33,7 @@ use crate::{
 
 /// From this many operations or keys on, an edit may take long enough to hold up other requests.
 const LARGE_EDIT: usize = 200;
-/// The same goes for any edit of a user of this size.
+/// Any edit of a user of this size counts as large too.
 const LARGE_USER_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use crate::store::feed::history::{EPOCHS_START, Epoch};
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Cursor {
     pub position: i64,
-    /// That of the position's epoch. The first release knew none.
+    /// The mark of the position's epoch. A cursor of format 1 has none.
     pub mark: Option<i64>,
 }
 
@@ -54,7 +54,7 @@ impl History {
     }
 
     pub fn holds(&self, cursor: Cursor) -> bool {
-        // During an upgrade, a core of the first release hands out an epoch's positions without their mark.
+        // During an upgrade, a core of format 1 hands out an epoch's positions without their mark.
         let is_unmarked = cursor.mark.is_none() && cursor.position > EPOCHS_START;
         cursor.position <= self.head && (is_unmarked || self.cursor(cursor.position) == cursor)
     }

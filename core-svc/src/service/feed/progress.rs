@@ -40,7 +40,7 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    /// It changes whenever a caller may have lost its access.
+    /// A number that changes whenever a watcher may have lost its right to read.
     pub fn access_revision(&self) -> i64 {
         self.access_revision.load(Relaxed)
     }

@@ -60,9 +60,9 @@ pub struct Leavers {
     /// The endpoint's figures for a mass removal.
     pub fewest: i64,
     pub percent: i64,
-    /// Those of the mass removal that is on record.
+    /// The leavers of the mass removal that is on record.
     pub on_record: Removed,
-    /// Those of the last hour who came after that, and after any that was dealt with.
+    /// The leavers of the last hour who came after it, and after any that was dealt with.
     pub recent: Removed,
     /// Counted only if `recent` has `fewest`.
     pub active_users: i64,

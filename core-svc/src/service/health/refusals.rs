@@ -38,7 +38,7 @@ pub struct RefusedWrite {
     pub refusal: pb::Refusal,
 }
 
-/// One of those that was a removal, or may have been.
+/// A refused write that was a removal, or may have been.
 struct Attempt {
     target: Option<(Kind, Uuid)>,
     intent: Intent,

@@ -25,7 +25,7 @@ fn target(log: &pb::RequestLog) -> Option<(Kind, Option<String>)> {
     Some((kind, id.map(|id| percent_decode_str(id).decode_utf8_lossy().into_owned())))
 }
 
-/// It has a name already only if it has no id: a creation that was refused.
+/// The user or group that a logged request was about. A refused creation has no id, so it gets the name that was sent.
 pub fn of(log: &pb::RequestLog) -> Option<pb::NamedResource> {
     let (kind, id) = target(log)?;
     let mut subject = pb::NamedResource { r#type: ResourceType::from(kind).into(), ..Default::default() };

@@ -35,7 +35,7 @@ pub struct Problem {
     /// Each user's key and `userName`.
     pub people: Vec<(Uuid, String)>,
     pub has_more: bool,
-    /// Each member, and the group or nil.
+    /// Pairs of a member and the group that it was to leave. A nil group stands for the whole directory.
     pub removals: Vec<(Uuid, Uuid)>,
     pub webhooks: Vec<UntoldWebhook>,
 }

@@ -38,11 +38,11 @@ struct EndpointLimits {
 
 /// What one kind of an endpoint's calls may use.
 struct Allowance {
-    /// Its name in the fair shares.
+    /// The endpoint's name as an owner in each `FairShare`.
     owner: String,
     rate: Option<DefaultDirectRateLimiter>,
     under_way: Arc<Semaphore>,
-    /// Both kinds share these places.
+    /// The places for heavy calls, which all kinds of the endpoint's calls share.
     heavy: Arc<Semaphore>,
 }
 

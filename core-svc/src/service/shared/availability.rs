@@ -52,7 +52,7 @@ impl Availability {
             }
         }
         if !is_up {
-            // They may be what keeps a pooler from taking a new connection.
+            // Our idle connections may be what keeps a pooler from taking a new one.
             self.db.close_idle_connections().await;
         }
         metrics::gauge!("scim_db_up").set(u8::from(is_up));

@@ -12,7 +12,7 @@ use serde::{Serialize, de::DeserializeOwned};
 pub struct CursorKey {
     cipher: LessSafeKey,
     nonces: hmac::Key,
-    /// The first release signed its cursors and did not encrypt them.
+    /// A core of format 1 signs its cursors and does not encrypt them.
     signatures: hmac::Key,
 }
 

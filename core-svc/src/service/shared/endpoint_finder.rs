@@ -124,7 +124,7 @@ impl EndpointFinder {
         self.stored(reference).await
     }
 
-    /// The same, for an admin call that changes nothing.
+    /// The endpoint of an admin call that changes nothing, which a read-only client may make.
     pub async fn inspected(&self, caller: &Caller, reference: &str) -> Result<Endpoint> {
         caller.require_inspection()?;
         self.stored(reference).await
@@ -138,7 +138,7 @@ impl EndpointFinder {
         self.inspected_or_set_up(caller, reference).await
     }
 
-    /// The same for [`Self::inspected`].
+    /// As [`Self::inspected`], but a set-up session may reach its own endpoint too.
     pub async fn inspected_or_set_up(&self, caller: &Caller, reference: &str) -> Result<Uuid> {
         if caller.is_setting_up() {
             return Ok(self.reachable_by(caller, reference, Scopes::SETUP).await?.endpoint.id);

@@ -20,7 +20,7 @@ pub struct UntypedIds {
 }
 
 impl UntypedIds {
-    /// Such an id comes as the key of a user.
+    /// An imported id whose kind was not stated arrives in `keys` as the key of a user.
     pub async fn among(tenant: Tenant<'_>, mut keys: Vec<Uuid>) -> Result<Self> {
         keys.retain(|key| is_foreign(*key) && as_kind(*key, Kind::User) == *key);
         let mut imported_users = HashSet::new();

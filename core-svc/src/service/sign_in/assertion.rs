@@ -16,7 +16,7 @@ const QUOTED_AUDIENCES: usize = 5;
 #[derive(Debug)]
 pub struct Fault {
     pub reason: String,
-    /// Those that it names, if that is all that is wrong.
+    /// The assertion's audiences, if they are the only reason for its refusal.
     pub audiences: Vec<String>,
 }
 

@@ -28,7 +28,7 @@ pub struct SignIn {
     endpoints: Arc<EndpointFinder>,
     /// By the hash of the token.
     callers: Cache<Caller>,
-    /// The same, with those whose token is no longer good.
+    /// Who a token belongs to, also if it has expired or was revoked.
     former_callers: Cache<Caller>,
     credential_labels: quick_cache::sync::Cache<Uuid, Option<String>>,
     sign_ins: SignInLimit,

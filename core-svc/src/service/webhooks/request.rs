@@ -64,7 +64,7 @@ impl Failed {
 pub struct Receiver {
     client: Client,
     url: Url,
-    /// Each with the time until which it signs.
+    /// The signing keys, each with the time until which it is used.
     keys: Vec<(hmac::Key, i64)>,
     takes_batches: bool,
 }

@@ -38,7 +38,7 @@ pub enum UserKey {
 /// Which of the users' groups are read.
 #[derive(Clone, Copy)]
 pub enum Reach {
-    /// Only the ids of those that hold a user directly. The nesting stays empty.
+    /// Only the ids of the groups that hold a user directly. The nesting stays empty.
     Direct,
     Nested,
 }

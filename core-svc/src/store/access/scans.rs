@@ -68,7 +68,7 @@ impl Tenant<'_> {
         self.conn.run(upsert).await.map(drop)
     }
 
-    /// Those that have waited longest for a turn.
+    /// The scans that have waited longest for a turn.
     pub async fn scans(&self, limit: usize) -> Result<Vec<Scan>> {
         let query = sql!(
             "SELECT group_id, after_id, again, actor FROM access_scans WHERE endpoint_id = ? ORDER BY served_at LIMIT ?",
@@ -142,7 +142,7 @@ impl Tenant<'_> {
         Ok(())
     }
 
-    /// The same for every user whose deletion the feed holds.
+    /// Asks for an announcement of every user whose deletion the feed holds.
     pub async fn force_deletions(&self, actor: &str, now: i64) -> Result<()> {
         let insert = sql!(
             "INSERT INTO former_members (endpoint_id, deletion, member_id, actor, since, is_forced)

@@ -27,7 +27,7 @@ pub struct Conn {
     pool: Pool,
     /// Without a transaction, each statement takes a connection from the pool and commits by itself.
     transaction: Option<Mutex<Checkout>>,
-    /// That of each statement outside a transaction.
+    /// What a statement on this handle may do when it runs outside a transaction.
     effect: Effect,
 }
 

@@ -87,7 +87,7 @@ impl Database {
     pub async fn retire_endpoint(&self, deletion: &NewEvent) -> Result<()> {
         let (id, now) = (deletion.resource_id, deletion.time);
         let transaction = self.begin().await?;
-        // This may wait for a batch, which the sequencer should not.
+        // Ending the tracker may wait for its batch, so it comes before the lock that stops the sequencer.
         transaction.tenant(id).end_tracker().await?;
         transaction.lock_sequencer().await?;
         let note = sql!("INSERT INTO deleted_endpoints (id, deleted_at) VALUES (?, ?) ON CONFLICT DO NOTHING", id, now);

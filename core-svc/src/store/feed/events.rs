@@ -106,7 +106,7 @@ pub(in crate::store) fn has_type(bits: Sql) -> Sql {
 pub struct EventSearch {
     pub resource: Option<Uuid>,
     pub member: Option<Uuid>,
-    /// As the resource, or as a member.
+    /// Only events that name this user or group, as their resource or as a member.
     pub about: Option<Uuid>,
     pub since: Option<i64>,
     pub until: Option<i64>,

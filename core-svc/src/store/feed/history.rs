@@ -19,7 +19,7 @@ use crate::{
     },
 };
 
-/// The first epoch's positions come after this one. The first release's cursors have no mark, and stay below it, so one
+/// The first epoch's positions come after this one. The cursors of format 1 have no mark, and stay below it, so one
 /// that a restore has left ahead of the feed is never taken for a later position.
 pub const EPOCHS_START: i64 = 1_000_000_000_000;
 

@@ -39,7 +39,7 @@ pub struct Deletion {
     pub data: String,
 }
 
-/// So many users, from the first time to the last.
+/// A number of leavers, with the times of the first and the last.
 #[derive(Default, FromQueryResult)]
 pub struct Span {
     pub count: i64,
@@ -60,7 +60,7 @@ pub(in crate::store) fn is_removal() -> Sql {
     type_in("e.type", &[UserDeactivated, UserDeleted, GroupDeleted])
 }
 
-/// That of the index `resources_inactive`.
+/// The condition of the index `resources_inactive`.
 fn is_inactive() -> Sql {
     sql!("r.terms -> 'active' -> 0 ->> 'value' = 'false'")
 }

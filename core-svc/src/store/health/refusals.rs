@@ -23,7 +23,7 @@ pub struct Refusal {
     /// The first time, and the last.
     pub time: i64,
     pub last_time: i64,
-    /// Each time, the caller was told to try again.
+    /// Every refusal so far told the caller to try again.
     pub is_temporary: bool,
     pub reason: String,
 }
@@ -113,7 +113,7 @@ impl Tenant<'_> {
         self.conn.run(delete).await.map(drop)
     }
 
-    /// Those that count by the time `overdue`.
+    /// Dismisses those that health shows. A temporary refusal later than `overdue` is not shown yet, and stays.
     pub async fn dismiss_refused_removals(&self, overdue: i64) -> Result<()> {
         let known = sql!("? AND ?", counts(overdue), self.member_is_active());
         self.conn

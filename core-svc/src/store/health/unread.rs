@@ -55,7 +55,7 @@ impl Tenant<'_> {
         self.conn.run(delete).await.map(drop)
     }
 
-    /// Those that count by the time `overdue`.
+    /// Dismisses those that health shows. A temporary refusal later than `overdue` is not shown yet, and stays.
     pub async fn dismiss_unread_writes(&self, overdue: i64) -> Result<()> {
         self.conn
             .run(sql!("DELETE FROM unread_writes WHERE endpoint_id = ? AND ?", self.endpoint, counts(overdue)))

@@ -79,7 +79,7 @@ fn select_owed(key: QueueKey, rest: Sql) -> Sql {
 }
 
 impl Conn {
-    /// Those whose unread events begin before the position `through`.
+    /// The queues whose events have not been searched for removals up to the position `through`.
     pub async fn unnoted_queues(&self, queues: Queues, through: i64) -> Result<Vec<Unnoted>> {
         self.rows(sql!(
             "SELECT q.endpoint_id, q.webhook_id, w.types, {after} AS after, q.newest

@@ -95,7 +95,7 @@ impl Conn {
     }
 
     /// The queues that have something to deliver and no lease or back-off, but for those of the `passed_over` webhooks.
-    /// Those that have waited longest for a turn come first.
+    /// The queues that have waited longest for a turn come first.
     pub async fn due_queues(&self, now: i64, passed_over: &[Uuid], limit: usize) -> Result<Vec<QueueKey>> {
         let dialect = self.dialect();
         self.rows(sql!(

@@ -99,7 +99,7 @@ pub async fn perform(visit: &Visit) -> Result<&'static str> {
     let endpoint_id = if input.get("own").is_some() { visit.id() } else { String::new() };
     Ok(match input.text("action").as_str() {
         "remove" => {
-            // Only what the page showed, and what is still to be done.
+            // A removal is applied only if the page showed it and it is still open.
             let shown = Vec::from_iter(input.all("member").zip(input.all("group")));
             for removal in current(visit).await?.1.unwrap_or_default().removals {
                 if shown.contains(&(removal.member_id.as_str(), removal.group_id())) {

@@ -8,7 +8,7 @@ use scim_proto::v1::{self as pb, ImportOutcome, ResourceType};
 use super::batch::refused;
 use crate::transfer::report::{ImportProblem, Report};
 
-/// It stands for a text, in far less memory when there are millions.
+/// A short hash of an id or a name. Millions of these take far less memory than their texts.
 type Digest = [u8; 12];
 
 fn digest(kind: ResourceType, text: &str) -> Digest {
@@ -27,7 +27,7 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// It is not new a second time.
+    /// Notes the id, and says whether this is the first time that it comes.
     pub fn is_new(&mut self, kind: ResourceType, id: &str) -> bool {
         let known = self.outcomes.len();
         self.outcomes.entry(digest(kind, id)).or_default();

@@ -26,7 +26,7 @@ use crate::core::Client;
 
 /// Input that starts with this many entries of which none can be read is in some other format.
 const HOPELESS: usize = 100;
-/// Each round frees the names that the next one takes.
+/// How often resources are tried again whose names were taken. A round of renames may free names for the next.
 const MAX_ROUNDS: usize = 10;
 
 pub struct Importer {

@@ -29,7 +29,7 @@ enum Plan {
     Settled(pb::ImportResult),
     /// A new user, which can share a statement with others.
     Insert(Record),
-    /// It gets a transaction of its own.
+    /// The resource is written in a transaction of its own, and not with the batch.
     Alone,
 }
 
@@ -146,7 +146,7 @@ impl Import<'_> {
         transaction.commit().await
     }
 
-    /// Those of the new users that [`Self::insert_all`] might be refused.
+    /// The new users whose names may be taken, which would make [`Self::insert_all`] fail for all.
     async fn taken_names(&self, users: &[&Record]) -> Result<HashSet<Uuid>> {
         let reader = self.call.reader();
         let texts = |name| users.iter().map(move |user| text(&user.doc, name).unwrap_or_default());

@@ -36,7 +36,7 @@ struct Judge<'a> {
     facts: &'a Facts,
     now: i64,
     grace: i64,
-    /// Those of the last record. The new one gets the ones that still last.
+    /// The problems that had been dismissed by the last check. Those that go on stay dismissed.
     dismissed: Vec<Occurrence>,
     verdict: Verdict,
 }

@@ -93,7 +93,7 @@ impl Judge<'_> {
 
     fn keep_open(&mut self, open: MassRemoval, removed: &Removed) -> Problem {
         self.verdict.record.mass_removal = Some(open);
-        // Its events pass their retention some day.
+        // Retention will prune the leavers' events, and that ends the problem.
         self.look_again_at(self.now + DAY);
         let happened = format!("{} users were deactivated or deleted", removed.span.count);
         let detail = format!(

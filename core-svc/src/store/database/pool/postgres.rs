@@ -42,13 +42,13 @@ const CONNECT_PAUSE: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
 pub struct PostgresServer {
-    /// As the URL has them.
+    /// The options in `DATABASE_URL`.
     given: PgConnectOptions,
     /// Whether the other end takes settings at start-up.
     takes_options: bool,
     /// Names and values, as `pg_settings` shows them.
     plain_settings: Vec<(&'static str, String)>,
-    /// As the newest connection found it.
+    /// Whether the database was sharded when the newest connection was opened.
     is_sharded: Arc<AtomicBool>,
 }
 
