@@ -13,7 +13,10 @@ use aide::{
 use axum::Router;
 use bytes::Bytes;
 use schemars::{
-    JsonSchema, Schema, SchemaGenerator, generate::SchemaSettings, json_schema, transform::RecursiveTransform,
+    JsonSchema, Schema, SchemaGenerator,
+    generate::SchemaSettings,
+    json_schema,
+    transform::{RecursiveTransform, ReplaceBoolSchemas},
 };
 use serde_json::{Value, json};
 
@@ -108,9 +111,13 @@ pub fn response_header<'a>(mut operation: TransformOperation<'a>, name: &str, ab
 
 /// The routes, and the document of them. Aide collects schemas while `routes` runs.
 pub fn describe<S: Clone + Send + Sync + 'static>(routes: impl FnOnce() -> ApiRouter<S>) -> (Router<S>, OpenApiJson) {
+    // Some generators of clients cannot read the schema `true`, so it is written as `{}`.
+    let mut spelt_out = ReplaceBoolSchemas::default();
+    spelt_out.skip_additional_properties = true;
     let settings = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "#/components/schemas/".into())
-        .with_transform(RecursiveTransform(tighten));
+        .with_transform(RecursiveTransform(tighten))
+        .with_transform(spelt_out);
     in_context(|context| context.schema = SchemaGenerator::new(settings));
     let mut api = OpenApi::default();
     let router = routes().finish_api(&mut api);

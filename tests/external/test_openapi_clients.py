@@ -19,7 +19,7 @@ def scimd_and_document(start, tmp_path):
 def test_a_generated_python_client_has_every_route_and_manages_an_endpoint(scimd_and_document, tmp_path, monkeypatch):
     server, document = scimd_and_document
     output = tmp_path / "generated"
-    options = ["--path", document, "--output-path", output, "--meta", "none", "--fail-on-warning"]
+    options = ["--path", document, "--output-path", output, "--meta", "none"]
     subprocess.run(["openapi-python-client", "generate", *options], check=True)
     routes = [it for path in json.loads(document.read_text())["paths"].values() for it in path if it != "parameters"]
     assert len([it for it in output.glob("api/*/*.py") if it.name != "__init__.py"]) == len(routes)

@@ -45,9 +45,10 @@ fn about_import(operation: TransformOperation) -> TransformOperation {
 
 fn about_export(operation: TransformOperation) -> TransformOperation {
     let operation = operation.with(about("exportDirectory", "Export the users and groups"));
+    let text = in_context(openapi::content::<String>);
     operation.response_with::<200, Reply<200, String>, _>(|mut response| {
-        let text = |media_type: &str| (media_type.to_owned(), in_context(openapi::content::<String>));
-        response.inner().content = [JSON_LINES, "text/csv"].map(text).into();
+        response.inner().content =
+            [JSON_LINES, "text/csv"].map(|media_type| (media_type.to_owned(), text.clone())).into();
         response
     })
 }
