@@ -94,6 +94,7 @@ impl Core {
         }
         let service = Arc::new(Service::new(Base::new(database, signer, settings, process, lifecycle), options));
         service.feed.open_feed().await?;
+        service.health.adopt_servers_grace().await?;
         Ok(Self { api: grpc::api(&service, process)?, service })
     }
 

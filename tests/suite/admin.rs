@@ -158,6 +158,9 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
     for table in ["events", "pruned_events"] {
         assert_eq!(server.store.count(&format!("{table} WHERE endpoint_id = {id}")).await, 0, "{table}");
     }
+    for table in tables.iter().filter(|table| *table != "pruned_events") {
+        assert_eq!(server.store.count(table).await, 0, "something was written to {table} after the purge");
+    }
     server.admin.post("/endpoints", json!({ "name": tenant.name })).await.is(201);
 }
 

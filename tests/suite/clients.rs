@@ -248,3 +248,13 @@ async fn a_reading_client_changes_nothing_by_any_scim_route_or_in_the_console() 
     post("/logout").await.is(303);
     assert_eq!(furnished.state().await, before);
 }
+
+#[tokio::test]
+async fn a_repeated_name_is_refused_or_has_its_last_value() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    tenant.admin.get("/access?userName=&email=a@b").await.refused(400, "invalidValue", "only one");
+    assert_eq!(server.admin.get("/endpoints?active=false&active=").await.is(200)[0]["id"], tenant.id);
+    let twice = json!({ "displayName": "a", "displayname": "b" });
+    tenant.admin.send("PATCH", "", twice).await.refused(400, "invalidValue", "is given twice");
+}

@@ -68,7 +68,7 @@ async fn api_sends_fields_and_files_and_fails_on_a_refusal() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, "{\"id\":\"1\",\"userName\":\"a+b&c\"}\n{\"id\":\"2\",\"userName\":\"bob\"}\n").unwrap();
     scimd(&server, &format!("api POST endpoints/007/import --input {}", file.path().display()));
-    assert_eq!(scimd(&server, "api GET endpoints/007/access -f userName=a+b&c")["id"], "1");
+    assert_eq!(scimd(&server, "api GET endpoints/007/access -f userName=a+b&c")["userId"], "1");
     assert_eq!(attempt(&server, "api GET endpoints/007/export").unwrap().lines().count(), 2);
 
     // One command takes the cursor that another gave.
@@ -114,4 +114,16 @@ fn a_commands_help_leaves_out_the_servers_settings() {
         assert!(help.contains("--database-url") && !help.contains("--http-addr"), "{help}");
     }
     assert!(run("scimd", &env(&[]), "serve --help").unwrap().contains("--http-addr"));
+}
+
+#[tokio::test]
+async fn a_command_judges_health_by_the_servers_grace() {
+    let server = Server::with(&[("SCIM_HEALTH_GRACE", "1s"), crate::webhooks::LOCAL[0]]).await;
+    let tenant = server.tenant().await;
+    let ann = tenant.user("ann").await;
+    let webhook = scim_tests::receiver::Receiver::start(200).await.register(&tenant).await;
+    webhook.send("PATCH", "", json!({ "active": false })).await.is(200);
+    crate::health::deactivate(&tenant, &ann).await;
+    crate::health::until_problems(&tenant, &["app_not_told"]).await;
+    assert_eq!(scimd(&server, &format!("endpoint show {}", tenant.id))["health"], "attention");
 }

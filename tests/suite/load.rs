@@ -110,9 +110,9 @@ pub async fn until_status(api: &Api, path: &str, status: u16) {
         .await;
 }
 
-/// Waits until the clock is past the second for which a replica may rely on a token or an endpoint that it has read.
-/// That span is a promise to operators, so a test of it goes by the clock.
+/// Waits out the two seconds within which every replica learns of a change to a token or an endpoint. That span is a
+/// promise to operators, so a test of it goes by the clock.
 pub async fn outlast_caches() {
-    let lapse = scim_proto::time::now() + 1_200_000;
+    let lapse = scim_proto::time::now() + 2 * scim_proto::time::SECOND;
     eventually("the caches have lapsed", async || (scim_proto::time::now() > lapse).then_some(())).await;
 }

@@ -92,6 +92,9 @@ impl Watched {
             // SQLite also says "scan" where it reads the rows of a subquery.
             assert_eq!(plan.matches("SCAN m").count(), plan.matches("CO-ROUTINE m").count(), "{plan}");
             let lines: Vec<_> = plan.lines().collect();
+            // A page asks once whether the endpoint has any membership, which reads one row at most.
+            let mut may_ask_for_any = statement.contains("FROM memberships WHERE endpoint_id = ")
+                && statement.contains(" LIMIT 1) IS NOT NULL");
             for (index, line) in lines.iter().enumerate() {
                 // An endpoint has few rows of counts, and one of each revision.
                 let is_small = |line: &&str| {
@@ -102,6 +105,10 @@ impl Watched {
                     continue;
                 }
                 let terms = index_terms(line);
+                let of_memberships = lines[index.saturating_sub(1)..=index].concat().contains("memberships");
+                if of_memberships && terms == ["endpoint_id="] && std::mem::take(&mut may_ask_for_any) {
+                    continue;
+                }
                 let is_narrow = |term: &String| narrow.contains(&term.as_str()) || term == tolerated;
                 assert!(terms.iter().any(is_narrow), "{line} in\n{plan}");
                 searches.extend(terms);

@@ -11,7 +11,7 @@ use crate::{
     store::{database::statistics::Analysed, feed::events::News, webhooks::owed::Queues},
 };
 
-const PROBE: Duration = Duration::from_millis(250);
+const HEARTBEAT: Duration = Duration::from_millis(250);
 const SECOND: Duration = Duration::from_secs(1);
 const MINUTE: Duration = Duration::from_secs(60);
 /// For a job that does its own waiting.
@@ -24,8 +24,8 @@ impl Service {
         let availability = self.base.availability.clone();
         self.base.lifecycle.spawn(async move {
             loop {
-                availability.probe().await;
-                tokio::time::sleep(PROBE).await;
+                availability.check().await;
+                tokio::time::sleep(HEARTBEAT).await;
             }
         });
         let (events, logs) = (self.base.settings.event_retention, self.base.settings.log_retention);
@@ -46,6 +46,8 @@ impl Service {
         self.every(10 * SECOND, "start the missing access trackers", |it| async move {
             it.access.start_missing_trackers().await
         });
+        self.health.use_own_grace();
+        self.every(MINUTE, "publish the grace of health", |it| async move { it.health.publish_grace().await });
         self.every(SECOND, "check health", |it| async move { it.health.monitor_health().await });
         self.every(
             2 * SECOND,
@@ -84,7 +86,7 @@ impl Service {
         self.base.lifecycle.spawn(async move {
             loop {
                 if !service.base.availability.is_ready() {
-                    tokio::time::sleep(PROBE).await;
+                    tokio::time::sleep(HEARTBEAT).await;
                 } else if let Err(error) = work(service.clone()).await {
                     tracing::warn!(%error, job, "background work failed");
                     tokio::time::sleep(SECOND).await;

@@ -36,19 +36,23 @@ pub fn routes() -> ApiRouter<Shared> {
 #[serde(rename_all = "camelCase")]
 struct Whom {
     #[schemars(with = "Option<String>", example = &"ann")]
-    user_name: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    user_name: Vec<String>,
     #[schemars(with = "Option<String>")]
-    email: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    email: Vec<String>,
     #[schemars(with = "Option<String>")]
-    external_id: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    external_id: Vec<String>,
     #[schemars(with = "Option<String>")]
-    id: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    id: Vec<String>,
     /// Also say why the user holds each role.
     explain: Option<bool>,
 }
 
 async fn get(Question(Admin { core, endpoint_id, query, .. }): Question<Whom>) -> Done<Access> {
-    let given = |texts: Option<Vec<String>>, key: fn(String) -> User| texts.into_iter().flatten().map(key);
+    let given = |texts: Vec<String>, key: fn(String) -> User| texts.into_iter().map(key);
     let mut keys = given(query.user_name, User::UserName)
         .chain(given(query.email, User::Email))
         .chain(given(query.external_id, User::ExternalId))

@@ -33,7 +33,8 @@ struct EventSearch {
     resource_type: Option<Named<ResourceType>>,
     /// Event types, separated by commas.
     #[schemars(with = "Option<String>")]
-    types: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    types: Vec<String>,
     since: Option<Time>,
     until: Option<Time>,
     order: Option<Order>,
@@ -68,7 +69,7 @@ async fn list(Admin { core, endpoint_id, query, .. }: Admin<EventSearch>) -> Don
         member_id: query.member_id.unwrap_or_default(),
         about_id: query.about_id.unwrap_or_default(),
         resource_type: query.resource_type.unwrap_or_default().0.into(),
-        types: EventType::numbers(&params::items(query.types.iter().flatten().map(String::as_str)))?,
+        types: EventType::numbers(&params::items(query.types.iter().map(String::as_str)))?,
         since: query.since.map(|Time(time)| time),
         until: query.until.map(|Time(time)| time),
         newest_first: query.order == Some(Order::Desc),

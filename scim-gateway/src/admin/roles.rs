@@ -9,7 +9,6 @@ use schemars::JsonSchema;
 use scim_proto::{error::Error, v1 as pb};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use serde_with::skip_serializing_none;
 
 use super::{
     input::fields::{Clearable, or_empty, plain},
@@ -34,7 +33,6 @@ pub fn routes() -> ApiRouter<Shared> {
 }
 
 /// A role mapping, with the highest role first.
-#[skip_serializing_none]
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 #[schemars(example = json!({ "roles": [{ "name": "admin", "values": ["Admin"] }], "defaultRole": "member" }))]
@@ -43,17 +41,20 @@ pub(super) struct Roles {
     #[schemars(required, length(max = 100))]
     roles: Option<Vec<Role>>,
     /// For those who hold no other.
+    #[serde(skip_serializing_if = "Option::is_none")]
     default_role: Clearable<String>,
 }
 
-#[skip_serializing_none]
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(super) struct Role {
     name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
     description: Clearable<String>,
     /// The ids of the groups whose members hold it.
+    #[serde(skip_serializing_if = "Option::is_none")]
     groups: Clearable<Vec<String>>,
     /// The values of a user's own roles that grant it.
+    #[serde(skip_serializing_if = "Option::is_none")]
     values: Clearable<Vec<String>>,
 }
 

@@ -63,7 +63,7 @@ impl From<pb::SetupLink> for SetupLink {
 impl SetupLink {
     fn just_made(link: pb::SetupLink, origin: &str) -> Self {
         let url = Some(format!("{origin}/setup/{}", link.secret()));
-        let warnings = Some(reach::warning(origin).into_iter().map(Into::into).collect());
+        let warnings = Some(reach::warning(origin).into_iter().collect());
         Self { url, warnings, ..link.into() }
     }
 }

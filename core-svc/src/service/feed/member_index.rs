@@ -24,9 +24,11 @@ impl Feed {
             let after = reader.members_indexed().await?;
             if after >= head {
                 self.indexed_at.store(head, Relaxed);
+                self.is_index_far_behind.store(false, Relaxed);
                 continue;
             }
             let through = reader.end_of_step(after, head, STEP).await?;
+            self.is_index_far_behind.store(through < head, Relaxed);
             let news = reader.news(after, through).await?.into_iter();
             let endpoints = news.filter(|news| TypeSet::MEMBERS.has_number(news.kind)).map(|news| news.endpoint_id);
             for endpoint in BTreeSet::from_iter(endpoints) {
@@ -37,18 +39,17 @@ impl Feed {
         Ok(())
     }
 
-    async fn index_endpoint(&self, endpoint: Uuid, mut after: i64, through: i64) -> Result<()> {
+    async fn index_endpoint(&self, endpoint: Uuid, after: i64, through: i64) -> Result<()> {
         loop {
             let connection = self.admission.connection_for("index of members").await;
             let start = Instant::now();
-            // Another replica may be further on.
-            after = after.max(self.db.reader().tenant(endpoint).last_indexed_event().await?);
+            // The table says where to go on: another replica may be further, and a failover may have lost rows.
+            let after = after.max(self.db.reader().tenant(endpoint).last_indexed_event().await?);
             let query = EventQuery::after(Some(endpoint), TypeSet::MEMBERS, after, EVENTS_AT_ONCE);
             let mut rows = Vec::new();
             for stored in self.db.reader().events(&query, through).await? {
                 let members = serde_json::from_str::<EventData>(&stored.event.data)?.members;
                 rows.extend(members.iter().map(|member| (*member, stored.position)));
-                after = stored.position;
                 if rows.len() >= ROWS_AT_ONCE {
                     break;
                 }

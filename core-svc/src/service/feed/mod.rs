@@ -5,7 +5,10 @@ mod member_index;
 mod progress;
 mod watcher;
 
-use std::sync::{Arc, atomic::AtomicI64};
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, AtomicI64, Ordering::Relaxed},
+};
 
 use scim_proto::{
     error::{Error, Reason},
@@ -82,6 +85,8 @@ pub struct Feed {
     progress: Progress,
     /// The head at which this replica last found the index of members complete.
     indexed_at: AtomicI64,
+    /// Whether that index lacks many events, as it does after an upgrade.
+    is_index_far_behind: AtomicBool,
 }
 
 impl Feed {
@@ -94,6 +99,7 @@ impl Feed {
             sign_in: sign_in.clone(),
             progress: Progress::default(),
             indexed_at: AtomicI64::default(),
+            is_index_far_behind: AtomicBool::default(),
         })
     }
 
@@ -108,7 +114,7 @@ impl Feed {
             since: request.since.map(time::micros),
             until: request.until.map(time::micros),
         };
-        if search.reads_whole_feed(endpoint) {
+        if search.reads_whole_feed(endpoint.is_some() && !self.is_index_far_behind.load(Relaxed)) {
             self.admission.admit_heavy(&permit, &caller.usage).await?;
         }
         let history = self.advance_feed().await?;

@@ -7,7 +7,13 @@ mod record;
 pub mod refusals;
 mod rules;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicI64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
 
 use scim_proto::{
     error::Error,
@@ -67,7 +73,9 @@ pub struct Health {
     endpoints: Arc<EndpointFinder>,
     feed: Arc<Feed>,
     webhooks: Arc<Webhooks>,
-    grace: Duration,
+    /// `SCIM_HEALTH_GRACE` as this process was given it, and the one that it judges by, in microseconds.
+    own_grace: i64,
+    grace: AtomicI64,
     monitor: Monitor,
     /// The refusals of direct calls that wait to be noted.
     pub refusals: Persistence,
@@ -75,6 +83,7 @@ pub struct Health {
 
 impl Health {
     pub fn new(base: &Base, feed: &Arc<Feed>, webhooks: &Arc<Webhooks>, grace: Duration) -> Arc<Self> {
+        let own_grace = grace.as_micros().try_into().unwrap_or(i64::MAX);
         Arc::new(Self {
             db: base.db.clone(),
             limits: base.limits,
@@ -83,7 +92,8 @@ impl Health {
             endpoints: base.endpoints.clone(),
             feed: feed.clone(),
             webhooks: webhooks.clone(),
-            grace,
+            own_grace,
+            grace: own_grace.into(),
             monitor: Monitor::default(),
             refusals: Persistence::default(),
         })
@@ -116,7 +126,22 @@ impl Health {
     }
 
     fn grace(&self) -> i64 {
-        self.grace.as_micros().try_into().unwrap_or(i64::MAX)
+        self.grace.load(Relaxed)
+    }
+
+    /// A command has a core of its own. It must judge as the servers do, or it would overwrite their verdict.
+    pub async fn adopt_servers_grace(&self) -> Result<()> {
+        self.grace.store(self.db.reader().servers_grace().await?.unwrap_or(self.own_grace), Relaxed);
+        Ok(())
+    }
+
+    /// For a core that serves.
+    pub fn use_own_grace(&self) {
+        self.grace.store(self.own_grace, Relaxed);
+    }
+
+    pub async fn publish_grace(&self) -> Result<()> {
+        self.db.idempotent_writer().set_servers_grace(self.own_grace).await
     }
 
     /// A check that sees all that this replica has answered so far.

@@ -12,7 +12,7 @@ pub struct Availability {
     lifecycle: Lifecycle,
     /// How long a caller waits for a database that is down.
     patience: Duration,
-    /// Whether the database answered its last probe.
+    /// Whether the database answered its last heartbeat.
     is_up: watch::Sender<bool>,
 }
 
@@ -42,8 +42,8 @@ impl Availability {
         }
     }
 
-    pub async fn probe(&self) {
-        let error = self.db.probe.check().await.err();
+    pub async fn check(&self) {
+        let error = self.db.heartbeat.check().await.err();
         let is_up = error.is_none();
         if self.is_up.send_if_modified(|known| std::mem::replace(known, is_up) != is_up) {
             match error {

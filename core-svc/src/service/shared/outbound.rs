@@ -80,6 +80,11 @@ impl Resolve for PublicOnly {
     }
 }
 
+/// A webhook's query may hold a key.
+pub fn without_query(url: &str) -> &str {
+    url.split(['?', '#']).next().unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -116,9 +121,4 @@ mod tests {
         let refusal = PublicOnly.resolve("localhost".parse().unwrap()).await.err().unwrap();
         assert!(refusal.to_string().contains("SCIM_WEBHOOK_ALLOW_PRIVATE"));
     }
-}
-
-/// A webhook's query may hold a key.
-pub fn without_query(url: &str) -> &str {
-    url.split(['?', '#']).next().unwrap_or_default()
 }

@@ -2,8 +2,8 @@
 
 pub(super) mod conn;
 pub(super) mod entity;
+mod heartbeat;
 pub(super) mod pool;
-mod probe;
 mod retry;
 pub(super) mod sql;
 pub mod statistics;
@@ -15,8 +15,8 @@ use anyhow::{anyhow, bail};
 
 use self::{
     conn::Conn,
+    heartbeat::Heartbeat,
     pool::{Connector, Effect, Pool, PoolLimits, Primary, postgres, sqlite},
-    probe::Heartbeat,
     transaction::Transaction,
 };
 use crate::failure::Result;
@@ -30,7 +30,7 @@ pub struct Database {
     /// On SQLite it has a single connection, so that writers queue for it in order, and not on a busy file.
     writer: Conn,
     idempotent_writer: Conn,
-    pub probe: Heartbeat,
+    pub heartbeat: Heartbeat,
     /// The server on which this process last started an epoch of the feed.
     pub(in crate::store) epoch_server: Mutex<Option<String>>,
 }
@@ -69,7 +69,7 @@ impl Database {
             idempotent_writer: Conn::new(writer.clone(), Effect::Repeatable),
             writer: Conn::new(writer, Effect::MayCommit),
             epoch_server: Mutex::default(),
-            probe: Heartbeat::new(connector, primary)?,
+            heartbeat: Heartbeat::new(connector, primary)?,
         })
     }
 
@@ -110,7 +110,7 @@ impl Database {
 
     /// Closes the connections, which on SQLite folds the log into the main file.
     pub async fn close(&self) {
-        for pool in [&self.probe.pool, self.reader.pool(), self.writer.pool()] {
+        for pool in [&self.heartbeat.pool, self.reader.pool(), self.writer.pool()] {
             pool.close().await;
         }
     }

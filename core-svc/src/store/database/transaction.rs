@@ -1,4 +1,5 @@
-//! A transaction. Only it can commit or take a lock; whatever else can be done on a pool can be done in it too.
+//! A transaction. Work that must be atomic, or that holds a lock for its caller, takes one in place of a [`Conn`]. Whatever
+//! can be done on a pool can be done in it too.
 
 use std::{
     ops::Deref,

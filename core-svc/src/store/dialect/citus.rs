@@ -12,8 +12,8 @@ use crate::store::database::sql::{Sql, sql};
 pub const HAS_CITUS: &str = "SELECT 1 WHERE to_regclass('pg_dist_partition') IS NOT NULL";
 pub const HAS_SHARDS: &str = "SELECT 1 FROM pg_dist_partition WHERE logicalrelid = to_regclass('endpoint_anchors')";
 
-/// Citus finds a statement's shard by its values, which a generic plan
-/// lacks. [`Dialect::fence`] needs a transaction to have one connection to each worker.
+/// The session's settings on Citus, in place of any of the same name. Citus finds a statement's shard by its values, which
+/// a generic plan lacks. [`Dialect::fence`] needs a transaction to have one connection to each worker.
 const CITUS_SETTINGS: [(&str, &str); 2] =
     [("plan_cache_mode", "auto"), ("citus.multi_shard_modify_mode", "sequential")];
 

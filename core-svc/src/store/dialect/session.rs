@@ -56,8 +56,8 @@ impl Dialect {
         script + if self.is_postgres() { only_postgres } else { "" }
     }
 
-    /// Statements for two texts, one of which differs in a copy of a database that is no file: the ids of its objects, and
-    /// its timeline.
+    /// Two statements that tell a Postgres database from a copy of it. The first gives object ids, which a restored dump
+    /// changes. The second gives the timeline, which a promoted standby changes.
     pub fn identity(self) -> [Sql; 2] {
         [
             sql!("SELECT oid || '/' || 'instance'::regclass::oid FROM pg_database WHERE datname = current_database()"),

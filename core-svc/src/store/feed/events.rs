@@ -124,9 +124,9 @@ pub struct EventQuery {
 }
 
 impl EventSearch {
-    /// Whether it has to pass over a feed's events, for want of an index.
-    pub fn reads_whole_feed(self, endpoint: Option<Uuid>) -> bool {
-        let has_index = self.resource.is_some() || endpoint.and(self.member.or(self.about)).is_some();
+    /// Whether it has to pass over a feed's events, for want of an index. That of members serves one endpoint at a time.
+    pub fn reads_whole_feed(self, has_member_index: bool) -> bool {
+        let has_index = self.resource.is_some() || (has_member_index && self.member.or(self.about).is_some());
         !has_index && self != Self::default()
     }
 }
@@ -228,7 +228,8 @@ impl Conn {
                 query.limit
             ),
             // In turn: the events of the resource itself, those that the index of members has, and those that it has yet
-            // to reach. The range of one id and the sum each keep the planner from walking the feed in its own order.
+            // to reach. With a plain `=` for `BETWEEN id AND id`, or without the `+ 0`, the planner would walk the whole
+            // feed to get its order.
             Some((endpoint, id)) => {
                 let positions = sql!(
                     "SELECT position FROM (

@@ -1,6 +1,6 @@
 //! The index from a member to the events that name it, so that a person's history costs the same in a feed of any length.
 //!
-//! It is filled after the events are in the feed, which keeps it off the way of writers and of the sequencer. A search
+//! It is filled after the events are in the feed, which keeps it out of the way of writers and of the sequencer. A search
 //! reads the events that it has not reached yet.
 
 use uuid::Uuid;
@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// How many events lose their rows in one statement. Each may have a thousand.
-const EVENTS_AT_ONCE: usize = 20;
+const EVENTS_PER_DELETE: usize = 20;
 
 impl Conn {
     /// The position up to which the index is complete.
@@ -50,7 +50,7 @@ impl Tenant<'_> {
 
     /// Removes the rows of the events at these positions, which are in order, and of all before them.
     pub(super) async fn unindex_members(&self, positions: &[i64]) -> Result<()> {
-        for last in positions.chunks(EVENTS_AT_ONCE).filter_map(<[i64]>::last) {
+        for last in positions.chunks(EVENTS_PER_DELETE).filter_map(<[i64]>::last) {
             self.conn
                 .run(sql!("DELETE FROM member_events WHERE endpoint_id = ? AND position <= ?", self.endpoint, *last))
                 .await?;

@@ -73,19 +73,26 @@ pub fn base_url(origin: &str, endpoint: &pb::Endpoint) -> String {
     format!("{origin}/scim/endpoints/{}", endpoint.id)
 }
 
-/// The endpoint as the admin API shows it, with its base URL and its health.
-fn summary(endpoint: pb::Endpoint, health: &pb::Health, origin: &str) -> Value {
+/// The endpoint as the admin API shows it, with its base URL, and with its health if that is known.
+fn summary(endpoint: pb::Endpoint, health: Option<&pb::Health>, origin: &str) -> Value {
     let base_url = base_url(origin, &endpoint);
     let mut shown = endpoint.admin_json();
     shown["baseUrl"] = base_url.into();
-    shown["health"] = health.state().name().into();
-    shown["problems"] = health.problems.iter().map(|problem| problem.summary.as_str()).collect();
+    if let Some(health) = health {
+        shown["health"] = health.state().name().into();
+        shown["problems"] = health.problems.iter().map(|problem| problem.summary.as_str()).collect();
+    }
     shown
 }
 
-async fn show(operator: &Client, endpoint: pb::Endpoint, origin: &str) -> Result<Value, Error> {
-    let health = operator.health().get_health(pb::GetHealthRequest { endpoint_id: endpoint.id.clone() }).await?;
-    Ok(summary(endpoint, health.get_ref(), origin))
+async fn health_of(operator: &Client, endpoint: &pb::Endpoint) -> Result<pb::Health, Error> {
+    Ok(operator.health().get_health(pb::GetHealthRequest { endpoint_id: endpoint.id.clone() }).await?.into_inner())
+}
+
+/// The change has been made, so a failure to read the health must not fail the command.
+async fn after_change(operator: &Client, endpoint: pb::Endpoint, origin: &str) -> Value {
+    let health = health_of(operator, &endpoint).await.ok();
+    summary(endpoint, health.as_ref(), origin)
 }
 
 async fn set_active(operator: &Client, endpoint_id: String, active: bool) -> Result<pb::Endpoint, Error> {
@@ -100,14 +107,14 @@ impl EndpointCommand {
             Self::Create { name, preset, display_name, flag } => {
                 let config = (!flag.is_empty()).then(|| pb::EndpointConfig::from_json(flag.into_iter().collect()));
                 let request = pb::CreateEndpointRequest { name, display_name, preset, config, ..Default::default() };
-                show(operator, endpoints.create_endpoint(request).await?.into_inner(), origin).await?
+                after_change(operator, endpoints.create_endpoint(request).await?.into_inner(), origin).await
             }
             Self::List => {
                 let (mut all, mut request) = (Vec::new(), pb::ListEndpointsRequest::default());
                 loop {
                     let page = endpoints.list_endpoints(request.clone()).await?.into_inner();
                     let listed = page.endpoints.into_iter().zip(&page.health);
-                    all.extend(listed.map(|(endpoint, health)| summary(endpoint, health, origin)));
+                    all.extend(listed.map(|(endpoint, health)| summary(endpoint, Some(health), origin)));
                     request.cursor = page.next_cursor;
                     if request.cursor.is_empty() {
                         break Value::Array(all);
@@ -115,11 +122,16 @@ impl EndpointCommand {
                 }
             }
             Self::Show { endpoint: endpoint_id } => {
-                let endpoint = endpoints.get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?;
-                show(operator, endpoint.into_inner(), origin).await?
+                let endpoint = endpoints.get_endpoint(pb::GetEndpointRequest { endpoint_id }).await?.into_inner();
+                let health = health_of(operator, &endpoint).await?;
+                summary(endpoint, Some(&health), origin)
             }
-            Self::Pause { endpoint } => show(operator, set_active(operator, endpoint, false).await?, origin).await?,
-            Self::Resume { endpoint } => show(operator, set_active(operator, endpoint, true).await?, origin).await?,
+            Self::Pause { endpoint } => {
+                after_change(operator, set_active(operator, endpoint, false).await?, origin).await
+            }
+            Self::Resume { endpoint } => {
+                after_change(operator, set_active(operator, endpoint, true).await?, origin).await
+            }
             Self::Delete { endpoint, yes } => {
                 if !yes && stdin().is_terminal() && stderr().is_terminal() {
                     confirm(operator, &endpoint).await?;

@@ -25,6 +25,7 @@ pub fn read<T: DeserializeOwned>(body: Object) -> Result<T> {
         Error::invalid_value(match error.into_inner() {
             Fault::Wanted(what) => format!("{path} must be {what}."),
             Fault::Missing(name) => format!("{name}{within} is required."),
+            Fault::Twice(name) => format!("{name}{within} is given twice."),
             Fault::Unknown(name) => format!("{name}{within} is not a field that this route takes."),
         })
     })

@@ -7,6 +7,8 @@ pub enum Fault {
     /// What the value must be, such as "a whole number". The input types word their own errors so.
     Wanted(String),
     Missing(&'static str),
+    /// In two spellings, since letter case does not count.
+    Twice(&'static str),
     Unknown(String),
 }
 
@@ -25,9 +27,8 @@ impl serde::de::Error for Fault {
         Self::Missing(name)
     }
 
-    /// The second spelling of a name is the one that is too many.
     fn duplicate_field(name: &'static str) -> Self {
-        Self::Unknown(format!("A second {name}"))
+        Self::Twice(name)
     }
 }
 

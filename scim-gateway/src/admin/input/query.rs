@@ -31,6 +31,7 @@ pub fn read<T: DeserializeOwned>(params: &Params, others: Others) -> Result<T> {
                 format!("{name} must be {what}, not \"{}\".", params.text(&name).trim().escape_debug())
             }
             Fault::Missing(name) => format!("{name} is required."),
+            Fault::Twice(name) => format!("{name} is given twice."),
             Fault::Unknown(name) => format!("{} is not a parameter that this route takes.", name.escape_debug()),
         })
     })
@@ -68,7 +69,7 @@ impl<'de> Deserializer<'de> for Query<'_> {
     }
 }
 
-/// Those of one parameter.
+/// The values of one parameter.
 struct Values<'a>(Vec<&'a str>);
 
 impl Values<'_> {
@@ -93,7 +94,7 @@ impl<'de> Deserializer<'de> for Values<'_> {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        if self.0 == [""] { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.last().is_empty() { visitor.visit_none() } else { visitor.visit_some(self) }
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
