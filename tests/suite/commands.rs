@@ -72,8 +72,9 @@ async fn api_sends_fields_and_files_and_fails_on_a_refusal() {
     assert_eq!(attempt(&server, "api GET endpoints/007/export").unwrap().lines().count(), 2);
 
     // One command takes the cursor that another gave.
-    let page = scimd(&server, "api GET endpoints/007/access?limit=1");
-    let next = scimd(&server, &format!("api GET endpoints/007/access?limit=1 -f cursor={}", text(&page["nextCursor"])));
+    let page = scimd(&server, "api GET endpoints/007/access/users?limit=1");
+    let next =
+        scimd(&server, &format!("api GET endpoints/007/access/users?limit=1 -f cursor={}", text(&page["nextCursor"])));
     assert_ne!(page, next);
 
     let own = env(&[("DATABASE_URL", &server.store.url)]);

@@ -119,6 +119,7 @@ async fn an_old_primary_that_comes_back_read_only_before_the_address_moves() {
     let site = Site::start().await;
     site.rides_out(async {
         control(&site.primary, &["stop", "--mode=fast"]).await;
+        until_status(&site.fleet.fronts[0].root, "/readyz", 503).await;
         site.primary.write("standby.signal", "");
         control(&site.primary, &["start", "--log=log"]).await;
         // A core that took it for ready would stay connected, where one that refuses it keeps trying.
@@ -129,7 +130,7 @@ async fn an_old_primary_that_comes_back_read_only_before_the_address_moves() {
             count.fetch_one(old_primary.get_postgres_connection_pool()).await.unwrap()
         };
         let before = sessions().await;
-        eventually("the cores have tried it", async || (sessions().await >= before + 6).then_some(())).await;
+        eventually("the cores have tried it", async || (sessions().await >= before + 16).then_some(())).await;
         site.fleet.fronts[0].root.get("/readyz").await.is(503);
         site.fail_over().await;
     })

@@ -116,7 +116,7 @@ async fn a_running_core_follows_its_database_being_sharded_and_the_feed_goes_on(
     assert_eq!(names(&receiver.take(1).await), ["ann"]);
     let (before, cursor) = (tenant.get("/Users").await.is(200), tenant.cursor_now().await);
 
-    assert_eq!(server.store.shard()["distributed"].as_array().unwrap().len(), 16);
+    assert_eq!(server.store.shard()["distributed"].as_array().unwrap().len(), 17);
     assert_eq!(server.store.shard()["distributed"], json!([]));
     // Only a core that has noticed passes the fence.
     let mut written = Vec::new();

@@ -23,12 +23,21 @@ pub fn read<T: DeserializeOwned>(body: Object) -> Result<T> {
         let path = error.path().to_string();
         let within = if path == "." { String::new() } else { format!(" in {path}") };
         Error::invalid_value(match error.into_inner() {
-            Fault::Wanted(what) => format!("{path} must be {what}."),
+            Fault::Wanted(what) => match (list_of(&path), what.as_str()) {
+                (Some(list), "a string") => format!("{list} must be a list of strings."),
+                (Some(list), "an object") => format!("{list} must be a list of objects."),
+                _ => format!("{path} must be {what}."),
+            },
             Fault::Missing(name) => format!("{name}{within} is required."),
             Fault::Twice(name) => format!("{name}{within} is given twice."),
             Fault::Unknown(name) => format!("{name}{within} is not a field that this route takes."),
         })
     })
+}
+
+/// `roles`, for the path `roles[2]`.
+fn list_of(path: &str) -> Option<&str> {
+    Some(path.strip_suffix(']')?.rsplit_once('[')?.0)
 }
 
 struct Json {
@@ -86,7 +95,12 @@ impl<'de> Deserializer<'de> for Json {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
-        let Value::Array(items) = self.value else { return Err(Fault::wanted("a list")) };
+        let Value::Array(items) = self.value else {
+            // An item that is null gets the error that says what the list must hold.
+            return Self::value(Value::Array(vec![Value::Null]))
+                .deserialize_seq(visitor)
+                .and(Err(Fault::wanted("a list")));
+        };
         visitor.visit_seq(SeqDeserializer::new(items.into_iter().map(Self::value)))
     }
 
