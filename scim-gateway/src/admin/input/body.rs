@@ -30,7 +30,7 @@ pub fn read<T: DeserializeOwned>(body: Object) -> Result<T> {
             },
             Fault::Missing(name) => format!("{name}{within} is required."),
             Fault::Twice(name) => format!("{name}{within} is given twice."),
-            Fault::Unknown(name) => format!("{name}{within} is not a field that this route takes."),
+            Fault::Unknown(name) => format!("{name} is not a field that this route takes{within}."),
         })
     })
 }
