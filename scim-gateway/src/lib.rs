@@ -44,6 +44,7 @@ pub use self::{
     local::LocalApi,
     scim::patch::operations as patch_operations,
     settings::GatewaySettings,
+    url_path::base_url,
 };
 use self::{core::balancer::Balancer, request_log::RequestLog, settings::RemoteSettings, state::Gateway};
 

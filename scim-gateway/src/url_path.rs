@@ -49,3 +49,8 @@ pub fn segments(path: &str) -> impl Iterator<Item = &str> {
 pub fn decoded(segment: &str) -> String {
     percent_decode_str(segment).decode_utf8_lossy().into_owned()
 }
+
+/// What a customer gives their provider. `endpoint` is an id or a name.
+pub fn base_url(origin: &str, endpoint: &str) -> String {
+    format!("{origin}/scim/endpoints/{endpoint}")
+}

@@ -6,7 +6,7 @@ use anyhow::Result;
 use core_svc::CoreSettings;
 use percent_encoding::percent_decode_str;
 use reqwest::Url;
-use scim_gateway::Client;
+use scim_gateway::{Client, base_url};
 use scim_proto::v1::{CreateCredentialRequest, CreateEndpointRequest};
 use scim_runtime::Secret;
 use tonic::Code;
@@ -53,7 +53,7 @@ pub async fn first_endpoint(operator: &Client, origin: &str) -> Result<()> {
         ..Default::default()
     };
     let token = operator.endpoints().create_credential(request).await?.into_inner().token.unwrap_or_default();
-    let base = format!("{origin}/scim/endpoints/{FIRST}");
+    let base = base_url(origin, FIRST);
     println!("\nCreated the endpoint \"{FIRST}\". Its token is shown only this once.");
     println!("  Base URL:  {base}\n  Token:     {token}\n");
     println!("curl -H 'Authorization: Bearer {token}' {base}/Users");

@@ -11,7 +11,9 @@ use super::{
     reply::{Done, Reply},
     request::{Admin, NoQuery, ScimBody},
 };
-use crate::{core::Client, http_error::Result, media::Object, openapi::about, scim::patch, state::Shared};
+use crate::{
+    core::Client, http_error::Result, media::Object, openapi::about, scim::patch, state::Shared, url_path::base_url,
+};
 
 #[derive(Serialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
@@ -38,7 +40,7 @@ pub struct Trial {
 impl Trial {
     pub async fn run(self, core: &Client, origin: &str) -> Result<Preview> {
         let Self { endpoint_id, kind, id, body, config, if_match } = self;
-        let view = Some(pb::View { base_url: format!("{origin}/scim/endpoints/{endpoint_id}"), ..Default::default() });
+        let view = Some(pb::View { base_url: base_url(origin, &endpoint_id), ..Default::default() });
         let operations = patch::operations(body)?;
         if kind == ResourceType::User {
             let request = pb::PatchUserRequest {

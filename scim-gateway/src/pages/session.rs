@@ -22,6 +22,7 @@ use crate::{
     http_error::HttpError,
     params::Params,
     state::Shared,
+    url_path::base_url,
 };
 
 /// A POST has passed the CSRF check, and its sender may manage.
@@ -147,7 +148,7 @@ impl Visit {
 
     /// What a provider is given as the endpoint's address.
     pub fn base_url(&self) -> String {
-        format!("{}/scim/endpoints/{}", self.origin, self.endpoint.id)
+        base_url(&self.origin, &self.endpoint.id)
     }
 
     pub fn redirect(&self, page: &str) -> Page {

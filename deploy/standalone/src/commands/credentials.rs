@@ -1,7 +1,7 @@
 //! `scimd credential`.
 
 use clap::{Args, Subcommand};
-use scim_gateway::{AdminJson, Client};
+use scim_gateway::{AdminJson, Client, base_url};
 use scim_proto::{
     error::Error,
     time::Timestamp,
@@ -9,7 +9,7 @@ use scim_proto::{
 };
 use serde_json::{Value, json};
 
-use super::{endpoints::base_url, import_token, moment};
+use super::{import_token, moment};
 
 #[derive(Subcommand)]
 pub enum CredentialCommand {
@@ -107,7 +107,7 @@ impl CredentialCommand {
                 let request = pb::GetEndpointRequest { endpoint_id: create.endpoint.clone() };
                 let endpoint = endpoints.get_endpoint(request).await?.into_inner();
                 let mut credential = endpoints.create_credential(create.request()?).await?.into_inner().admin_json();
-                credential["baseUrl"] = base_url(origin, &endpoint).into();
+                credential["baseUrl"] = base_url(origin, &endpoint.id).into();
                 credential
             }
             Self::List { endpoint: endpoint_id } => {

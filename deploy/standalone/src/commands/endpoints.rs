@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, stderr, stdin};
 
 use clap::Subcommand;
-use scim_gateway::{AdminJson, Client};
+use scim_gateway::{AdminJson, Client, base_url};
 use scim_proto::{error::Error, json::Message, v1 as pb};
 use serde_json::{Value, json};
 
@@ -68,14 +68,9 @@ async fn confirm(operator: &Client, endpoint: &str) -> Result<(), Error> {
     }
 }
 
-/// What a customer gives their provider.
-pub fn base_url(origin: &str, endpoint: &pb::Endpoint) -> String {
-    format!("{origin}/scim/endpoints/{}", endpoint.id)
-}
-
 /// The endpoint as the admin API shows it, with its base URL, and with its health if that is known.
 fn summary(endpoint: pb::Endpoint, health: Option<&pb::Health>, origin: &str) -> Value {
-    let base_url = base_url(origin, &endpoint);
+    let base_url = base_url(origin, &endpoint.id);
     let mut shown = endpoint.admin_json();
     shown["baseUrl"] = base_url.into();
     if let Some(health) = health {
