@@ -328,3 +328,27 @@ async fn what_support_writes_does_not_end_the_doubt_about_an_unread_request() {
     eventually("one doubt ends", async || (server.store.count("unread_writes").await < 2).then_some(())).await;
     assert_eq!(refused(&tenant).await, ["u0"]);
 }
+
+#[tokio::test]
+async fn a_404_for_a_deleted_user_counts_if_an_operator_has_created_them_again() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let desk = tenant.with_token(&server.client("desk", &["scim.read", "scim.write"]).await.1);
+    let user = |name: &str| json!({ "userName": name, "externalId": name });
+    let mut old = Vec::new();
+    for name in ["ann", "bob", "cy", "dee", "eve"] {
+        let path = tenant.create("/Users", user(name)).await;
+        desk.delete(&path).await.is(204);
+        old.push(path);
+    }
+    desk.users([user("ann"), user("bob"), json!({ "userName": "cy2", "externalId": "cy" })]).await;
+    // The provider knows the ids that it has made, so it means another user, unless its body says that it does not.
+    tenant.users([user("dee"), user("eve")]).await;
+
+    tenant.put(&old[0], json!({ "userName": "ann", "active": false })).await.is(404);
+    tenant.patch(&old[1], [off()]).await.is(404);
+    tenant.delete(&old[2]).await.is(404);
+    tenant.delete(&old[3]).await.is(404);
+    tenant.put(&old[4], json!({ "userName": "eve", "externalId": "eve", "active": false })).await.is(404);
+    assert_eq!(refused(&tenant).await, ["ann", "bob", "cy2", "eve"]);
+}

@@ -3,6 +3,7 @@
 
 mod doubts;
 mod facts;
+mod meant_user;
 mod monitor;
 mod record;
 pub mod refusals;

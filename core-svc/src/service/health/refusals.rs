@@ -33,7 +33,7 @@ use crate::{
             doubts::{Doubt, Ground},
             people::People,
         },
-        health::{refusals::Refusal, subjects::Subject, unread::ANY_RESOURCE},
+        health::{refusals::Refusal, unread::ANY_RESOURCE},
     },
 };
 
@@ -201,6 +201,9 @@ impl Health {
         let keys = Vec::from_iter(attempts.iter().filter_map(|attempt| Some(attempt.target?.1)));
         let known: HashMap<_, _> =
             reader.subjects(&keys).await?.into_iter().map(|subject| (subject.id, subject)).collect();
+        if keys.iter().any(|key| !known.contains_key(key)) {
+            self.feed.advance_feed().await?;
+        }
         // The operations of a Bulk request are mostly refused for one reason, and then share a statement.
         let mut removals: BTreeMap<(Uuid, String), (Refusal, BTreeSet<Uuid>)> = BTreeMap::new();
         let (mut unread, mut groups) = (Vec::new(), HashMap::new());
@@ -211,7 +214,7 @@ impl Health {
             };
             let subject = match known.get(&key) {
                 Some(subject) => Some(subject.clone()),
-                None if kind == Kind::User => user_named_in_body(reader, key, &intent).await?,
+                None if kind == Kind::User => self.meant_user(endpoint, key, &intent).await?,
                 // Its members' ids would be as stale as its own, so each would seem to be left out.
                 None => None,
             };
@@ -238,24 +241,6 @@ impl Health {
             writer.note_unread_write(*resource, *is_certain, refusal).await?;
         }
         Ok(!removals.is_empty() || !unread.is_empty())
-    }
-}
-
-/// A provider that holds an id from before a move gets a 404, but its body says whom it means. If the id is that of
-/// a deleted user, whoever has the name now is somebody else.
-async fn user_named_in_body(tenant: Tenant<'_>, key: Uuid, intent: &Intent) -> Result<Option<Subject>> {
-    if !tenant.deletions_of(&[key]).await?.is_empty() {
-        return Ok(None);
-    }
-    let storable = |text: &Option<String>| text.clone().filter(|text| !text.is_empty() && !text.contains('\0'));
-    if let Some(name) = storable(&intent.name)
-        && let Some(subject) = tenant.subject_named(Kind::User, &name).await?
-    {
-        return Ok(Some(subject));
-    }
-    match storable(&intent.external_id) {
-        Some(id) => tenant.subject_with_external_id(Kind::User, &id).await,
-        None => Ok(None),
     }
 }
 

@@ -138,6 +138,12 @@ impl EventSearch {
 }
 
 impl EventQuery {
+    /// A resource's last event among these types.
+    pub fn last_about(endpoint: Uuid, types: TypeSet, resource: Uuid) -> Self {
+        let search = EventSearch { resource: Some(resource), ..EventSearch::default() };
+        Self { search, direction: Direction::NewestFirst, ..Self::after(Some(endpoint), types, i64::MAX, 1) }
+    }
+
     /// The next events of a feed.
     pub fn after(endpoint: Option<Uuid>, types: TypeSet, position: i64, limit: i64) -> Self {
         Self {
