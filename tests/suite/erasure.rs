@@ -1,8 +1,11 @@
 //! Forgetting a person. Each word of theirs has `WORD` in it, and no other text does.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering::SeqCst},
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::SeqCst},
+    },
+    time::{Duration, Instant},
 };
 
 use axum::{http::StatusCode, response::IntoResponse};
@@ -11,6 +14,7 @@ use scim_tests::{http::query, receiver::Receiver};
 use crate::{
     audit::entries,
     health::deactivate,
+    health_model::console::Console,
     prelude::*,
     webhooks::{LOCAL, status_when},
 };
@@ -139,6 +143,61 @@ async fn nothing_is_left_of_their_words_and_the_app_still_locks_them_out() {
     let last_of = |kind: &str| told.iter().rfind(|event| event["type"] == kind && event["resourceId"] == id).unwrap();
     assert_eq!(last_of("user.deleted")["data"]["erased"], true);
     assert_eq!(last_of("user.access_changed")["data"]["access"]["allowed"], false);
+}
+
+#[tokio::test]
+async fn an_app_that_is_a_moment_behind_still_hears_who_has_left() {
+    let server = Server::with(&LOCAL).await;
+    let (tenant, is_down) = (server.tenant().await, Arc::new(AtomicBool::new(false)));
+    let app = app(&is_down).await;
+    let webhook = app.register_with(&tenant.admin, json!({ "types": ["user.access_changed"] })).await;
+    let id = tenant.user("ann").await;
+    app.take(1).await;
+    status_when(&webhook, |status| status["pending"] == 0).await;
+    webhook.send("PATCH", "", json!({ "active": false })).await.is(200);
+    tenant.delete(&format!("/Users/{id}")).await.is(204);
+    let start = Instant::now();
+    let resume = async {
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        webhook.send("PATCH", "", json!({ "active": true })).await.is(200);
+    };
+    tokio::join!(erase(&tenant, &id), resume).0.is(204);
+
+    let name = app.take(1).await[0]["data"]["previous"]["userName"].take();
+    // A machine can be too slow for the five seconds that it waits, and then the entry must say so.
+    let gave_up = entries(&server, "").await[0]["changed"]["webhooksNotTold"].is_object();
+    assert!(name == "ann" || (gave_up && start.elapsed() > Duration::from_secs(5)), "{name}");
+}
+
+#[tokio::test]
+async fn an_erasure_before_the_app_is_told_can_be_refused_and_is_never_silent() {
+    let server = Server::with(&LOCAL).await;
+    let (tenant, is_down) = (server.tenant().await, Arc::new(AtomicBool::new(true)));
+    let app = app(&is_down).await;
+    let webhook = app.register(&tenant).await;
+    let users = tenant.plain_users(2).await;
+    for id in &users {
+        deactivate(&tenant, id).await;
+    }
+    let if_told = async |id: &str| tenant.admin.post("/erase", json!({ "id": id, "ifAppTold": true })).await;
+    if_told(&users[0]).await.refused(409, "", "has not been told");
+
+    let console = Console::sign_in(&server).await;
+    let page = console.open(&format!("/console/endpoints/{}/resources/{}", tenant.id, users[1])).await;
+    let question = console.press(&page, &["Erase"]).await;
+    assert_eq!(entries(&server, "action=user.erased").await, [] as [Value; 0]);
+    console.press(&question, &["Erase anyway"]).await;
+    let webhook_id = webhook.get("").await.is(200)["id"].take();
+    let entry = entries(&server, "action=user.erased").await.remove(0);
+    assert_eq!(entry["changed"], json!({ "webhooksNotTold": { "after": [webhook_id] } }));
+    // No name is left to wait for.
+    if_told(&users[1]).await.is(204);
+
+    is_down.store(false, SeqCst);
+    webhook.send("PATCH", "", json!({ "active": true })).await.is(200);
+    status_when(&webhook, |status| status["pending"] == 0).await;
+    if_told(&users[0]).await.is(204);
+    assert_eq!(entries(&server, "action=user.erased").await[0].get("changed"), None);
 }
 
 #[tokio::test]

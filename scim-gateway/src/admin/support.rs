@@ -199,14 +199,18 @@ async fn deliveries(Admin { core, endpoint_id, item: user_id, .. }: Admin) -> Do
 
 #[derive(Deserialize, JsonSchema)]
 #[schemars(example = json!({ "id": "42" }))]
+#[serde(rename_all = "camelCase")]
 struct Erase {
     /// The user's id.
     id: String,
+    /// Answer 409 while a webhook has yet to deliver their removal, which afterwards would have only their id.
+    #[serde(default)]
+    if_app_told: bool,
 }
 
 async fn erase(
-    Admin { core, endpoint_id, body: Body(Erase { id }), .. }: Admin<NoQuery, Body<Erase>>,
+    Admin { core, endpoint_id, body: Body(Erase { id, if_app_told }), .. }: Admin<NoQuery, Body<Erase>>,
 ) -> Result<NoContent> {
-    core.support().erase_person(pb::ErasePersonRequest { endpoint_id, id }).await?;
+    core.support().erase_person(pb::ErasePersonRequest { endpoint_id, id, if_app_told }).await?;
     Ok(NoContent)
 }

@@ -2,14 +2,14 @@
 
 use maud::{Markup, html};
 use scim_proto::{
-    error::Error,
+    error::{Error, Reason},
     v1::{self as pb, PatchOp, ProblemKind, ResourceType, group_operation},
 };
 
 use super::names::Names;
 use crate::{
     http_error::Result,
-    pages::{document::Page, google, layout::resource_page, session::Visit},
+    pages::{document::Page, google, layout::resource_page, session::Visit, widgets::card},
 };
 
 const UNDO: &str = "The provider may undo this at its next sync, so have it changed there too.";
@@ -21,6 +21,8 @@ pub enum Step<'a> {
     Leave(&'a str),
     Delete,
     Erase,
+    /// Although the app has not been told of their leaving.
+    EraseAnyway,
 }
 
 /// Nothing for a client that may not take the step.
@@ -37,12 +39,17 @@ pub fn button(visit: &Visit, user: &str, step: Step, name: &str) -> Markup {
         Step::Erase => (
             "erase",
             "Erase this person? Their names and attributes go from the history and the logs, and they cannot be restored. \
-             An app that has not been told of their leaving will hear only their id, which stays for as long as their events."
+             Their id stays for as long as their events."
                 .to_owned(),
         ),
+        Step::EraseAnyway => (
+            "erase_anyway",
+            "Erase this person now? If your app finds people by name or email, lock them out there yourself.".to_owned(),
+        ),
     };
-    let is_allowed = if matches!(step, Step::Erase) { visit.may_manage } else { visit.may_change_people() };
-    if is_allowed && !visit.endpoint.active && !matches!(step, Step::Erase) {
+    let erases = matches!(step, Step::Erase | Step::EraseAnyway);
+    let is_allowed = if erases { visit.may_manage } else { visit.may_change_people() };
+    if is_allowed && !visit.endpoint.active && !erases {
         return html! { button disabled title="The endpoint is paused. Resume it under Settings first." { (name) } };
     }
     html! {
@@ -113,10 +120,29 @@ pub async fn perform(visit: Visit) -> Page {
             let request = pb::DeleteUserRequest { endpoint_id, id, if_match: "*".into(), ..Default::default() };
             visit.core.users().delete_user(request).await?;
         }
-        "erase" => _ = visit.core.support().erase_person(pb::ErasePersonRequest { endpoint_id, id }).await?,
+        "erase" | "erase_anyway" => {
+            let request = pb::ErasePersonRequest { endpoint_id, id, if_app_told: action == "erase" };
+            match visit.core.support().erase_person(request).await.map_err(Error::from) {
+                Err(error) if error.reason == Reason::Conflict && action == "erase" => {
+                    return not_erased(&visit, &error);
+                }
+                outcome => _ = outcome?,
+            }
+        }
         _ => return Err(Error::invalid_value("The form names no action.").into()),
     }
     visit.redirect(&format!("{}?done={action}", resource_page(ResourceType::User, &visit.item)))
+}
+
+fn not_erased(visit: &Visit, why: &Error) -> Page {
+    let choice = html! {
+        p.padded role="alert" { (why.detail) }
+        footer.row {
+            a.button href=(visit.url(&resource_page(ResourceType::User, &visit.item))) { "Back to the person" }
+            (button(visit, &visit.item, Step::EraseAnyway, "Erase anyway"))
+        }
+    };
+    visit.tab("Users", card("Not erased", "", choice))
 }
 
 /// What a page says after [`perform`].
@@ -125,7 +151,9 @@ pub fn outcome(visit: &Visit) -> Markup {
         "deactivate" => format!("They have been deactivated. {UNDO}"),
         "leave" => format!("They have left the group. {UNDO}"),
         "delete" => "They have been deleted. The provider may create them again, and their name is free.".to_owned(),
-        "erase" => "They have been erased. Backups, your app and the provider have their own copies.".to_owned(),
+        "erase" | "erase_anyway" => {
+            "They have been erased. Backups, your app and the provider have their own copies.".to_owned()
+        }
         _ => return html! {},
     };
     html! { p.notice.good role="status" { (done) } }

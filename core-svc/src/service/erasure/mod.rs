@@ -5,6 +5,7 @@
 //! erasure that another has left.
 
 mod sweep;
+mod untold;
 
 use std::{sync::Arc, time::Duration};
 
@@ -14,8 +15,10 @@ use scim_proto::{
     time, v1 as pb,
 };
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use uuid::Uuid;
 
+use self::untold::not_told;
 use super::{
     directory::{Directory, call::Call},
     feed::Feed,
@@ -27,6 +30,7 @@ use super::{
         secrets::hash_within,
         traces::{Traces, Values, values_in},
     },
+    webhooks::Webhooks,
 };
 use crate::{
     failure::Result,
@@ -36,7 +40,7 @@ use crate::{
         keys::{as_kind, check_id, is_foreign, key},
         parse_id,
     },
-    store::{Database, erasure::StoredErasure},
+    store::{Database, audit::Entry, erasure::StoredErasure},
 };
 
 const RENEWAL: Duration = Duration::from_secs(1);
@@ -61,6 +65,7 @@ impl Person {
 pub struct Erasure {
     db: Arc<Database>,
     feed: Arc<Feed>,
+    webhooks: Arc<Webhooks>,
     health: Arc<Health>,
     directory: Arc<Directory>,
     logs: Arc<Logs>,
@@ -70,6 +75,7 @@ impl Erasure {
     pub fn new(
         base: &Base,
         feed: &Arc<Feed>,
+        webhooks: &Arc<Webhooks>,
         health: &Arc<Health>,
         directory: &Arc<Directory>,
         logs: &Arc<Logs>,
@@ -77,6 +83,7 @@ impl Erasure {
         Arc::new(Self {
             db: base.db.clone(),
             feed: feed.clone(),
+            webhooks: webhooks.clone(),
             health: health.clone(),
             directory: directory.clone(),
             logs: logs.clone(),
@@ -95,10 +102,20 @@ impl Erasure {
             let detail = format!("Nothing is kept here of a user with the id {}.", request.id.escape_debug());
             return Err(Error::not_found(detail).into());
         }
-        let started = self.db.retrying(|| self.start(&call, caller, &id, &by_id)).await?;
+        // Its place is given back for each wait, since the provider's requests and the sweep's own need it.
         drop(call);
-        // The sweep goes on if the caller hangs up, and its own calls need the place that this one holds.
         caller.usage.release();
+        let untold = self.wait_for_app(endpoint, user).await?;
+        if request.if_app_told && !untold.is_empty() {
+            return Err(not_told(&untold).into());
+        }
+        let entry = caller.did(Action::UserErased, endpoint).to(user);
+        let entry = entry.setting(&json!({ "webhooksNotTold": (!untold.is_empty()).then_some(untold) }));
+        let call = self.directory.continue_call(caller, &endpoint.to_string()).await?;
+        let started = self.db.retrying(|| self.start(&call, &entry, &id, &by_id)).await?;
+        drop(call);
+        caller.usage.release();
+        // The sweep goes on if the caller hangs up.
         let erasure = self.clone();
         tokio::spawn(async move { erasure.finish(started).await }).await.map_err(|_| Error::internal())??;
         if self.is_there(endpoint, user).await? {
@@ -161,7 +178,7 @@ impl Erasure {
             || !self.survey(endpoint, by_id, &mut Values::new()).await?.is_empty())
     }
 
-    async fn start(&self, call: &Call<'_>, caller: &Caller, id: &str, by_id: &Traces) -> Result<StoredErasure> {
+    async fn start(&self, call: &Call<'_>, entry: &Entry, id: &str, by_id: &Traces) -> Result<StoredErasure> {
         let (endpoint, user) = (call.loaded.endpoint.id, by_id.key);
         let transaction = self.db.begin().await?;
         let tenant = transaction.tenant(endpoint);
@@ -182,9 +199,9 @@ impl Erasure {
         let mut person = Person { id: id.to_owned(), values: versions.iter().flat_map(values_in).collect() };
         person.add_values_of(tenant.erasure_traces(user).await?)?;
         let traces = serde_json::to_string(&person)?;
-        tenant.start_erasure(user, &caller.id, traces.clone(), time::now()).await?;
-        transaction.commit_with(&caller.did(Action::UserErased, endpoint).to(user)).await?;
-        Ok(StoredErasure { endpoint_id: endpoint, user_id: user, actor: caller.id.clone(), traces: Some(traces) })
+        tenant.start_erasure(user, &entry.actor, traces.clone(), time::now()).await?;
+        transaction.commit_with(entry).await?;
+        Ok(StoredErasure { endpoint_id: endpoint, user_id: user, actor: entry.actor.clone(), traces: Some(traces) })
     }
 
     /// Keeps other cores from taking up a sweep that is only long. It ends only by failing.

@@ -20,7 +20,7 @@ use crate::{
     store::{
         access::people::People,
         erasure::StoredErasure,
-        feed::events::{Direction, EventQuery, EventSearch, StoredEvent, TypeSet, is_full_page},
+        feed::events::{EventQuery, EventSearch, StoredEvent, TypeSet, is_full_page},
     },
 };
 
@@ -28,9 +28,9 @@ use crate::{
 const SETTLING: Duration = Duration::from_millis(1500);
 const PAGE: usize = 500;
 
-fn own_events(endpoint: Uuid, user: Uuid, limit: usize) -> EventQuery {
+fn own_events(endpoint: Uuid, user: Uuid) -> EventQuery {
     let search = EventSearch { resource: Some(user), ..EventSearch::default() };
-    EventQuery { search, ..EventQuery::after(Some(endpoint), TypeSet::OF_USERS, 0, limit as i64) }
+    EventQuery { search, ..EventQuery::after(Some(endpoint), TypeSet::OF_USERS, 0, PAGE as i64) }
 }
 
 impl Erasure {
@@ -49,7 +49,7 @@ impl Erasure {
         tenant.set_erasure_traces(user, Some(serde_json::to_string(&person)?)).await?;
         let Person { id, mut values } = person;
         let all_theirs = Traces::new(user, &id, values.clone())?;
-        self.rewrite_events(own_events(endpoint, user, PAGE), last_own, &all_theirs).await?;
+        self.rewrite_events(own_events(endpoint, user), last_own, &all_theirs).await?;
 
         let reports = self.survey(endpoint, &all_theirs, &mut values).await?;
         let only_theirs = Traces::new(user, &id, values.clone())?;
@@ -78,13 +78,13 @@ impl Erasure {
     }
 
     pub(super) async fn last_event_at(&self, endpoint: Uuid, user: Uuid) -> Result<Option<i64>> {
-        let query = EventQuery { from: i64::MAX, direction: Direction::NewestFirst, ..own_events(endpoint, user, 1) };
+        let query = EventQuery::last_about(endpoint, TypeSet::OF_USERS, user);
         Ok(self.db.reader().events(&query, i64::MAX).await?.pop().map(|last| last.event.time))
     }
 
     /// Adds the values that the user's events hold. Gives the position of the last that is blanked already.
     async fn read_history(&self, endpoint: Uuid, user: Uuid, values: &mut Values) -> Result<i64> {
-        let (mut query, mut erased_at) = (own_events(endpoint, user, PAGE), 0);
+        let (mut query, mut erased_at) = (own_events(endpoint, user), 0);
         loop {
             let page = self.db.reader().events(&query, i64::MAX).await?;
             for StoredEvent { position, event, .. } in &page {

@@ -81,6 +81,12 @@ impl Tenant<'_> {
         self.conn.value(sql!("SELECT max(position) FROM access_trackers WHERE endpoint_id = ?", self.endpoint)).await
     }
 
+    /// Up to where deactivations and deletions have had their consequences.
+    pub async fn leavers_position(&self) -> Result<i64> {
+        let position = self.dialect().greatest(sql!("position"), sql!("leavers_position"));
+        self.conn.value(sql!("SELECT max(?) FROM access_trackers WHERE endpoint_id = ?", position, self.endpoint)).await
+    }
+
     /// Whether the endpoint has no event after this position, no other mapping than this, and no work for its tracker.
     pub async fn is_unchanged_since(&self, position: i64, mapping_revision: Uuid) -> Result<bool> {
         let select = sql!(

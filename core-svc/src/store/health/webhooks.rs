@@ -1,6 +1,7 @@
 //! How the webhooks stand with one endpoint's events.
 
 use futures_util::future::OptionFuture;
+use scim_proto::v1::EventType;
 use sea_orm::FromQueryResult;
 use uuid::Uuid;
 
@@ -11,7 +12,7 @@ use crate::{
         database::sql::{Sql, sql},
         dialect::Column,
         feed::{
-            events::has_type,
+            events::{TypeSet, has_type},
             retention::{has_expired, last_pruned_of},
         },
         webhooks::owed::is_missed,
@@ -51,6 +52,10 @@ impl WebhookStanding {
     /// Whether it will not send the event at this position by itself. [`is_missed`] is the same test in SQL.
     pub fn has_missed(&self, position: i64) -> bool {
         Some(position) <= self.position || position <= self.pruned
+    }
+
+    pub fn takes_access_events(&self) -> bool {
+        TypeSet(self.types).has(EventType::UserAccessChanged)
     }
 
     pub fn has_expired(&self) -> bool {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use scim_proto::{
     time::{MINUTE, SECOND},
-    v1::{EventType, ProblemKind},
+    v1::ProblemKind,
 };
 
 use super::{Judge, short, with_others};
@@ -15,16 +15,8 @@ use crate::{
         messages::health::{Problem, UntoldWebhook},
         shared::outbound::without_query,
     },
-    store::{
-        feed::events::TypeSet,
-        health::webhooks::{FAILURES, WebhookStanding},
-        webhooks::owed::Owed,
-    },
+    store::{health::webhooks::FAILURES, webhooks::owed::Owed},
 };
-
-fn takes_access_events(webhook: &WebhookStanding) -> bool {
-    TypeSet(webhook.types).has(EventType::UserAccessChanged)
-}
 
 fn untold(facts: &WebhookFacts, owed: &[&Owed]) -> UntoldWebhook {
     let webhook = &facts.standing;
@@ -34,7 +26,7 @@ fn untold(facts: &WebhookFacts, owed: &[&Owed]) -> UntoldWebhook {
         url: without_query(&webhook.url).to_owned(),
         of_every_endpoint: webhook.of_every_endpoint,
         active: webhook.active,
-        needs_announcing: takes_access_events(webhook)
+        needs_announcing: webhook.takes_access_events()
             && owed.iter().any(|owed| webhook.has_missed(owed.position) && is_of_access(owed)),
         has_expired: webhook.is_past_retention,
         is_behind: owed.iter().any(|owed| !webhook.has_missed(owed.position)),
@@ -116,7 +108,7 @@ impl Judge<'_> {
     /// it is not known whom it is about.
     fn not_announced(&mut self) -> Option<Problem> {
         let since = self.facts.unannounced_since?;
-        if !self.facts.webhooks.iter().any(|webhook| takes_access_events(&webhook.standing)) || !self.is_overdue(since)
+        if !self.facts.webhooks.iter().any(|webhook| webhook.standing.takes_access_events()) || !self.is_overdue(since)
         {
             return None;
         }
