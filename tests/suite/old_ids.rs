@@ -129,3 +129,18 @@ async fn an_adopted_token_works_for_one_endpoint_and_is_kept_out_of_sight() {
     assert!(adopt.ended().await.success() && !adopt.stdout().contains(OLD_TOKEN));
     other.with_token(OLD_TOKEN).get("/Users").await.is(200);
 }
+
+#[tokio::test]
+async fn no_group_takes_the_place_of_a_user_whom_an_import_refused() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    tenant.user("taken").await;
+    let before = crate::audit::entries(&server, "").await;
+    let report = tenant.admin.post("/import", json!([{ "id": 7, "userName": "taken" }])).await.is(200);
+    assert_eq!((each(&report["problems"], "id"), crate::audit::entries(&server, "").await), (vec!["7".into()], before));
+
+    let groups = json!([{ "id": 7, "displayName": "all" }, { "id": 8, "displayName": "admins", "members": [7] }]);
+    let report = tenant.admin.post("/import", groups).await.is(200);
+    assert_eq!((each(&report["problems"], "id"), tenant.members("8").await), (vec!["8".into()], vec![]));
+    tenant.admin.post("/erase", json!({ "id": "7" })).await.is(204);
+}
