@@ -126,6 +126,7 @@ async fn a_deleted_endpoint_leaves_no_row_in_any_table() {
             "revoked_tokens",
             "fence",
             "audit_entries",
+            "unlogged_audit_entries",
         ]
         .contains(&table.as_str())
     });

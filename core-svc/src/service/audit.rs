@@ -20,7 +20,7 @@ use crate::{
     scim::parse_id,
     store::{
         Database,
-        audit::{AuditFilter, Change, Changes, StoredEntry},
+        audit::{AuditFilter, Change, StoredEntry},
         logs::{id_floor, ids_between, time_of},
     },
 };
@@ -29,6 +29,7 @@ fn message(entry: StoredEntry) -> Result<pb::AuditEntry> {
     let given = |value: Value| (!value.is_null()).then(|| value.into());
     let change =
         |(name, Change { before, after })| (name, pb::AuditChange { before: given(before), after: given(after) });
+    let changed = entry.changes()?.into_iter().map(change).collect();
     Ok(pb::AuditEntry {
         id: entry.id.into(),
         time: Some(time::timestamp(time_of(entry.id))),
@@ -39,7 +40,7 @@ fn message(entry: StoredEntry) -> Result<pb::AuditEntry> {
         endpoint_id: entry.endpoint_id.map(String::from),
         endpoint_name: entry.endpoint_name,
         target: entry.target,
-        changed: serde_json::from_str::<Changes>(&entry.changed)?.into_iter().map(change).collect(),
+        changed,
         request_id: entry.request_id,
     })
 }

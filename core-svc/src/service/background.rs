@@ -62,6 +62,9 @@ impl Service {
         self.every(self.audit.retention.clamp(SECOND, MINUTE), "expire audit entries", |it| async move {
             it.audit.expire(ago(it.audit.retention)).await
         });
+        self.every(SECOND, "log the audit entries of commands", |it| async move {
+            it.base.db.log_entries_of_commands().await
+        });
         self.every(10 * SECOND, "finish erasures", |it| async move { it.erasure.resume(ago(MINUTE)).await });
         self.every(events.clamp(SECOND, MINUTE), "forget the imported ids of erased users", move |it| async move {
             it.erasure.forget_ids(ago(events)).await

@@ -22,7 +22,7 @@ use super::{
         caller::{Caller, SETUP_SCOPE, Scopes},
         endpoint_finder::EndpointFinder,
         input::{check_room, label},
-        outbound::without_query,
+        outbound::without_path,
         secrets,
         signer::{Claims, Signer},
     },
@@ -107,7 +107,7 @@ impl Setup {
             finished: false,
             revoked: false,
         };
-        let settings = json!({ "expiresAt": Time(timestamp(link.expires_at)), "returnUrl": link.return_url.as_deref().map(without_query) });
+        let settings = json!({ "expiresAt": Time(timestamp(link.expires_at)), "returnUrl": link.return_url.as_deref().map(without_path) });
         let entry = caller.did(Action::SetupLinkCreated, endpoint_id).to(link.id).setting(&settings);
         let insert = async |transaction: &Transaction| transaction.insert_setup_link(link.clone()).await;
         self.db.audited(&entry, insert).await?;

@@ -11,6 +11,7 @@ use uuid::Uuid;
 use super::{
     Conn, Database, Transaction,
     database::sql::{Sql, sql},
+    dialect::Column,
 };
 use crate::failure::Result;
 
@@ -19,6 +20,7 @@ const LOG: &str = "audit";
 /// A page ends with the entry that takes it past this size.
 const PAGE_BYTES: usize = 1 << 20;
 const EXPIRED_AT_ONCE: i64 = 2000;
+const LOGGED_AT_ONCE: i64 = 100;
 
 /// Its table explains the fields.
 #[derive(Clone)]
@@ -76,20 +78,26 @@ impl Entry {
         let has_no_values = matches!(self.action, Action::UserUpdated | Action::GroupUpdated);
         self.action.name().ends_with(".updated") && !has_no_values && self.changed.is_empty()
     }
+}
+
+impl StoredEntry {
+    pub fn changes(&self) -> Result<Changes> {
+        Ok(serde_json::from_str(&self.changed)?)
+    }
 
     /// The values stay out of the line: they can be large, and more people may read it.
-    pub(super) fn log(&self, id: Uuid) {
+    pub(super) fn log(&self) {
         tracing::info!(
             target: LOG,
-            entry = %id,
-            action = self.action.name(),
+            entry = %self.id,
+            action = self.action,
             actor = self.actor,
             actor_label = self.actor_label,
-            via = self.via.json_name(),
-            endpoint = self.endpoint.map(tracing::field::display),
+            via = Via::try_from(self.via as i32).unwrap_or_default().json_name(),
+            endpoint = self.endpoint_id.map(tracing::field::display),
             endpoint_name = self.endpoint_name,
             target_id = self.target,
-            changed = Vec::from_iter(self.changed.keys().map(String::as_str)).join(", "),
+            changed = Vec::from_iter(self.changes().unwrap_or_default().into_keys()).join(", "),
             "audit"
         );
     }
@@ -114,30 +122,53 @@ impl Database {
     pub async fn record(&self, entry: &Entry) -> Result<()> {
         self.audited(entry, async |_| Ok(())).await
     }
+
+    /// Writes the lines of the entries that commands have made. After a crash, a line may come twice.
+    pub async fn log_entries_of_commands(&self) -> Result<()> {
+        let oldest = sql!("SELECT id FROM unlogged_audit_entries ORDER BY id LIMIT ?", LOGGED_AT_ONCE);
+        while !self.reader().query(oldest.clone()).await?.is_empty() {
+            let transaction = self.begin().await?;
+            let dialect = transaction.dialect();
+            let is_oldest = dialect.among(sql!("id"), oldest.clone());
+            let taken =
+                transaction.column(sql!("DELETE FROM unlogged_audit_entries WHERE ? RETURNING id", is_oldest)).await?;
+            let select =
+                sql!("SELECT * FROM audit_entries WHERE ? ORDER BY id", dialect.one_of(sql!("id"), Column::Ids(taken)));
+            transaction.rows(select).await?.iter().for_each(StoredEntry::log);
+            transaction.commit().await?;
+        }
+        Ok(())
+    }
 }
 
 impl Conn {
-    /// Gives its id and what was written, or `None` if its operation has an entry already.
-    pub(super) async fn insert_audit_entry(&self, entry: Entry) -> Result<Option<(Uuid, Entry)>> {
+    /// Gives it if this process is to write its line. It is not where its operation has an entry already, nor for a command,
+    /// whose output nobody keeps.
+    pub(super) async fn insert_audit_entry(&self, entry: Entry) -> Result<Option<StoredEntry>> {
         let id = Uuid::now_v7();
         let insert = sql!(
             "INSERT INTO audit_entries (id, actor, actor_label, via, action, endpoint_id, endpoint_name, target, changed, request_id, operation)
              VALUES ({id}, {actor}, {label}, {via}, {action}, {endpoint}, COALESCE({name}, (SELECT name FROM endpoints WHERE id = {endpoint})),
                      {target}, {changed}, {request}, {operation})
-             ON CONFLICT (operation) DO NOTHING RETURNING endpoint_name";
+             ON CONFLICT (operation) DO NOTHING RETURNING *";
             id,
             actor = &*entry.actor,
-            label = entry.actor_label.clone(),
+            label = entry.actor_label,
             via = entry.via as i64,
             action = entry.action.name(),
             endpoint = entry.endpoint,
-            name = entry.endpoint_name.clone(),
-            target = entry.target.clone(),
+            name = entry.endpoint_name,
+            target = entry.target,
             changed = serde_json::to_string(&entry.changed)?,
-            request = entry.request_id.clone(),
-            operation = entry.operation.clone(),
+            request = entry.request_id,
+            operation = entry.operation,
         );
-        Ok(self.column(insert).await?.pop().map(|endpoint_name| (id, Entry { endpoint_name, ..entry })))
+        let stored = self.rows(insert).await?.pop();
+        if stored.is_some() && entry.via == Via::Command {
+            self.run(sql!("INSERT INTO unlogged_audit_entries (id) VALUES (?)", id)).await?;
+            return Ok(None);
+        }
+        Ok(stored)
     }
 
     /// The newest entries among `ids`, and whether there may be more.

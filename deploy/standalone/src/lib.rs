@@ -9,11 +9,7 @@ mod operator;
 mod server;
 mod welcome;
 
-use std::{
-    io::{IsTerminal, stderr},
-    path::PathBuf,
-    process::ExitCode,
-};
+use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::{Parser, Subcommand};
@@ -68,9 +64,6 @@ pub fn main() -> ExitCode {
     // The demo's own requests would bury its greeting, and a command's calls its result.
     let levels = match mode {
         Some(Mode::Demo) => "scim_gateway::middleware=warn",
-        Some(Mode::Command(_)) if stderr().is_terminal() => {
-            "info,core_svc::grpc=warn,scim_gateway::middleware=error,audit=warn"
-        }
         Some(Mode::Command(_)) => "info,core_svc::grpc=warn,scim_gateway::middleware=error",
         Some(Mode::Serve) | None => "info",
     };

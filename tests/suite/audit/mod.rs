@@ -183,16 +183,21 @@ async fn what_is_refused_or_only_tried_leaves_none() {
 async fn no_entry_holds_a_secret() {
     let server = Server::with(&LOCAL).await;
     let (tenant, adopted) = (server.tenant().await, "a-token-that-the-provider-had-before");
-    let mut secrets =
-        [&tenant.token, OPERATOR_SECRET, &server.root.token, adopted, "in-the-query"].map(String::from).to_vec();
+    let mut secrets = [&tenant.token, OPERATOR_SECRET, &server.root.token, adopted, "in-the-path", "in-the-query"]
+        .map(String::from)
+        .to_vec();
     tenant.admin.post("/credentials", json!({ "token": adopted })).await.is(201);
     let oauth = tenant.admin.post("/credentials", json!({ "credentialType": "oauth_client" })).await.is(201);
     let (client, token) = server.client("app", &["scim.manage"]).await;
-    let webhook =
-        tenant.admin.post("/webhooks", json!({ "url": "http://127.0.0.1:1/hook?key=in-the-query" })).await.is(201);
+    let webhook = tenant
+        .admin
+        .post("/webhooks", json!({ "url": "http://127.0.0.1:1/in-the-path?key=in-the-query" }))
+        .await
+        .is(201);
     let path = format!("/webhooks/{}", text(&webhook["id"]));
     let rotated = tenant.admin.post(&format!("{path}/rotate"), json!({})).await.is(200);
-    let (_, link) = setup::link(&tenant, json!({ "returnUrl": "https://app.example/back?key=in-the-query" })).await;
+    let (_, link) =
+        setup::link(&tenant, json!({ "returnUrl": "https://app.example/in-the-path?key=in-the-query" })).await;
     secrets.extend([&oauth["clientSecret"], &client["clientSecret"], &webhook["secret"], &rotated["secret"]].map(text));
     secrets.extend([token, setup::start(&server.root.with_token(""), &link).await, link.replace("/setup/", "")]);
     for path in [path, format!("/credentials/{}", text(&oauth["id"])), String::new()] {
@@ -203,6 +208,33 @@ async fn no_entry_holds_a_secret() {
     assert_eq!(stored.len(), 12);
     let seen = stored.concat() + &server.process.stderr();
     secrets.iter().for_each(|secret| assert!(!seen.contains(secret), "{secret}"));
+}
+
+#[tokio::test]
+async fn a_new_path_of_a_webhook_is_an_entry() {
+    let server = Server::with(&LOCAL).await;
+    let id = server.admin.post("/webhooks", json!({ "url": "http://127.0.0.1:1/old" })).await.id();
+    server.admin.send("PATCH", &format!("/webhooks/{id}"), json!({ "url": "http://127.0.0.1:1/new" })).await.is(200);
+    let all = entries(&server, "").await;
+    assert_eq!(all[1]["changed"]["url"]["after"], "http://127.0.0.1:1/…");
+    assert_eq!(Vec::from_iter(all[0]["changed"].as_object().unwrap().keys()), ["urlHash"]);
+}
+
+#[tokio::test]
+async fn a_commands_entry_is_a_line_of_the_servers_log_even_if_none_was_running() {
+    let mut server = Server::start().await;
+    server.process.terminate().await;
+    assert!(server.command("endpoint create acme", &[]).ended().await.success());
+    server.resume().await;
+    assert!(server.command("endpoint pause acme", &[]).ended().await.success());
+    let lines = async || Value::from_iter(server.process.log().into_iter().filter(|line| line["message"] == "audit"));
+    let is_last = |line: &Value| line["action"] == "endpoint.updated";
+    let lines = eventually("it is logged", async || {
+        Some(lines().await).filter(|all| all.as_array().unwrap().iter().any(is_last))
+    })
+    .await;
+    assert_eq!(sorted(each(&lines, "entry")), sorted(each(&json!(entries(&server, "").await), "id")));
+    assert!(lines[0]["via"] == "command" && lines[0]["endpoint_name"] == "acme", "{lines}");
 }
 
 #[tokio::test]

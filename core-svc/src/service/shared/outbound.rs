@@ -109,6 +109,11 @@ pub fn without_query(url: &str) -> &str {
     url.split(['?', '#']).next().unwrap_or_default()
 }
 
+/// For the audit log, which must hold no secret. Some receivers have their key in the path.
+pub fn without_path(url: &str) -> String {
+    Url::parse(url).map(|url| format!("{}/…", url.origin().ascii_serialization())).unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

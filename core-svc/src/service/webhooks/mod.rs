@@ -26,7 +26,7 @@ use super::{
         caller::{Caller, Scopes},
         endpoint_finder::EndpointFinder,
         input::label,
-        outbound::{Reach, check_url, without_query},
+        outbound::{Reach, check_url, without_path},
         secrets,
         signer::Signer,
         vault::Vault,
@@ -70,9 +70,9 @@ fn shown_to(caller: &Caller, mut webhook: Webhook) -> Webhook {
 /// What the audit log shows of a webhook.
 fn settings(webhook: &Webhook) -> Value {
     json!({
-        "url": without_query(&webhook.url),
+        "url": without_path(&webhook.url),
         // Enough to show that it changed, and too little to find a key by.
-        "urlQueryHash": webhook.url.split_once('?').map(|(_, query)| format!("{:.4}", secrets::hash(query))),
+        "urlHash": format!("{:.4}", secrets::hash(&webhook.url)),
         "description": webhook.description,
         "active": webhook.active,
         "types": Vec::from_iter(webhook.types.types().map(pb::EventType::name)),

@@ -17,7 +17,7 @@ use super::{
 };
 
 /// A migration that adds a table lists it here, after those that it refers to.
-const TABLES: [&str; 42] = [
+const TABLES: [&str; 43] = [
     "instance",
     "sequencer",
     "epochs",
@@ -57,6 +57,7 @@ const TABLES: [&str; 42] = [
     "request_logs",
     "traffic",
     "audit_entries",
+    "unlogged_audit_entries",
     "erasures",
     "erased_external_ids",
     "google_connections",

@@ -13,7 +13,10 @@ use sea_orm::ConnectionTrait;
 use uuid::Uuid;
 
 use super::conn::{Conn, Tenant};
-use crate::{failure::Result, store::audit::Entry};
+use crate::{
+    failure::Result,
+    store::audit::{Entry, StoredEntry},
+};
 
 /// It rolls back unless it is committed.
 pub struct Transaction {
@@ -56,7 +59,7 @@ impl Transaction {
             written.extend(Box::pin(self.conn.insert_audit_entry(entry)).await?);
         }
         self.conn.end().await?;
-        written.iter().for_each(|(id, entry)| entry.log(*id));
+        written.iter().for_each(StoredEntry::log);
         Ok(())
     }
 

@@ -15,7 +15,7 @@ use sea_orm_migration::{
 use super::{Database, dialect::Dialect};
 use crate::failure::Failure;
 
-const NAMES: [&str; 14] = [
+const NAMES: [&str; 15] = [
     DIRECTORY.name,
     m0002_role_terms::NAME,
     DELIVERY.name,
@@ -30,6 +30,7 @@ const NAMES: [&str; 14] = [
     AUDIT.name,
     ERASURE.name,
     GOOGLE.name,
+    COMMAND_LINES.name,
 ];
 
 const DIRECTORY: Script = Script {
@@ -67,6 +68,8 @@ const INDEXES: Script = Script {
 const AUDIT: Script = Script { name: "0012_audit", shared: include_str!("0012_audit.sql"), postgres: "" };
 const ERASURE: Script = Script { name: "0013_erasure", shared: include_str!("0013_erasure.sql"), postgres: "" };
 const GOOGLE: Script = Script { name: "0014_google", shared: include_str!("0014_google.sql"), postgres: "" };
+const COMMAND_LINES: Script =
+    Script { name: "0015_command_lines", shared: include_str!("0015_command_lines.sql"), postgres: "" };
 
 const LOCK: i64 = i64::from_be_bytes(*b"scimd-db");
 
@@ -131,6 +134,7 @@ impl MigratorTrait for Migrator {
             Box::new(AUDIT),
             Box::new(ERASURE),
             Box::new(GOOGLE),
+            Box::new(COMMAND_LINES),
         ]
     }
 }
