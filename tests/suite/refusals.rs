@@ -352,3 +352,27 @@ async fn a_404_for_a_deleted_user_counts_if_an_operator_has_created_them_again()
     tenant.put(&old[4], json!({ "userName": "eve", "externalId": "eve", "active": false })).await.is(404);
     assert_eq!(refused(&tenant).await, ["ann", "bob", "cy2", "eve"]);
 }
+
+#[tokio::test]
+async fn a_namesake_neither_hides_a_user_who_was_created_again_nor_is_taken_for_one() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let desk = tenant.with_token(&server.root.token);
+    let ann = tenant.create("/Users", json!({ "userName": "ann", "externalId": "7" })).await;
+    desk.delete(&ann).await.is(204);
+    desk.create("/Users", json!({ "userName": "ann2", "externalId": "7" })).await;
+    tenant.user("ann").await;
+    // The provider has deleted this one itself, and only repeats that.
+    let bob = path(&tenant.user("bob").await);
+    tenant.delete(&bob).await.is(204);
+    desk.user("bob").await;
+    // No event says who created this namesake, as for anybody who has been there for long.
+    let cy = path(&tenant.user("cy").await);
+    desk.delete(&cy).await.is(204);
+    tenant.import_text("?events=false", r#"{"id":1,"userName":"cy"}"#).await.is(200);
+
+    for old in [ann, bob, cy] {
+        tenant.delete(&old).await.is(404);
+    }
+    assert_eq!(refused(&tenant).await, ["ann2"]);
+}

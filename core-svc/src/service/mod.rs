@@ -62,7 +62,7 @@ impl Service {
         let credentials = Credentials::new(&base, &sign_in);
         let setup = Setup::new(&base, &sign_in, &endpoint_admin);
         let audit = Audit::new(&base, options.audit_retention);
-        let erasure = Erasure::new(&base, &feed, &webhooks, &health, &directory, &logs);
+        let erasure = Erasure::new(&base, &feed, &health, &directory, &logs);
         let google = Google::new(&base, &directory, options);
         Self {
             base,

@@ -181,16 +181,6 @@ impl Tenant<'_> {
         self.conn.run(delete).await.map(drop)
     }
 
-    /// The webhooks that owe a removal of the user which names them, as one with `stand_in` for their name does not.
-    pub async fn webhooks_owing(&self, user: Uuid, stand_in: &str) -> Result<Vec<Uuid>> {
-        let select = sql!(
-            "SELECT DISTINCT webhook_id FROM owed_removals WHERE endpoint_id = {endpoint} AND subject_id = {user}
-             AND subject_kind = {kind} AND group_id = {nil} AND name <> {stand_in}";
-            endpoint = self.endpoint, user, kind = Kind::User, nil = Uuid::nil(), stand_in
-        );
-        self.conn.column(select).await
-    }
-
     /// The users of whom some webhook owes a removal that an access event would settle.
     pub async fn owed_users(&self) -> Result<Vec<Uuid>> {
         let select = sql!(
