@@ -124,7 +124,7 @@ impl Error {
             ExpiredCursor => Code::OutOfRange,
             NotFound => Code::NotFound,
             VersionMismatch => Code::Aborted,
-            VersionRequired | UnresolvedReference | Conflict => Code::FailedPrecondition,
+            VersionRequired | UnresolvedReference | Conflict | AppNotTold => Code::FailedPrecondition,
             Unauthenticated | InvalidClient => Code::Unauthenticated,
             Forbidden => Code::PermissionDenied,
             Unavailable => Code::Unavailable,

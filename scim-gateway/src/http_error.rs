@@ -94,7 +94,9 @@ fn status(reason: Reason) -> StatusCode {
         | Reason::InvalidCursor
         | Reason::InvalidCount => StatusCode::BAD_REQUEST,
         Reason::ExpiredCursor => StatusCode::GONE,
-        Reason::Uniqueness | Reason::UnresolvedReference | Reason::Conflict => StatusCode::CONFLICT,
+        Reason::Uniqueness | Reason::UnresolvedReference | Reason::Conflict | Reason::AppNotTold => {
+            StatusCode::CONFLICT
+        }
         Reason::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Reason::NotFound => StatusCode::NOT_FOUND,
         Reason::VersionMismatch => StatusCode::PRECONDITION_FAILED,

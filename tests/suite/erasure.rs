@@ -13,7 +13,7 @@ use scim_tests::{http::query, receiver::Receiver};
 
 use crate::{
     audit::entries,
-    health::deactivate,
+    health::{deactivate, until_problems},
     health_model::console::Console,
     prelude::*,
     webhooks::{LOCAL, status_when},
@@ -198,6 +198,26 @@ async fn an_erasure_before_the_app_is_told_can_be_refused_and_is_never_silent() 
     status_when(&webhook, |status| status["pending"] == 0).await;
     if_told(&users[0]).await.is(204);
     assert_eq!(entries(&server, "action=user.erased").await[0].get("changed"), None);
+}
+
+#[tokio::test]
+async fn an_app_that_takes_only_deletions_or_whose_problem_was_dismissed_has_not_been_told() {
+    let server = Server::with(&[LOCAL[0], LOCAL[1], ("SCIM_HEALTH_GRACE", "0s")]).await;
+    let (tenant, app) = (server.tenant().await, Receiver::start(200).await);
+    let webhook = app.register_with(&tenant.admin, json!({ "types": ["user.deleted"] })).await;
+    let id = tenant.user("ann").await;
+    let if_told = async || tenant.admin.post("/erase", json!({ "id": id, "ifAppTold": true })).await;
+    deactivate(&tenant, &id).await;
+    if_told().await.refused(409, "", "delete the person first");
+
+    webhook.send("PATCH", "", json!({ "active": false })).await.is(200);
+    tenant.delete(&format!("/Users/{id}")).await.is(204);
+    until_problems(&tenant, &["app_not_told"]).await;
+    tenant.admin.delete("/health/app_not_told").await.is(204);
+    if_told().await.refused(409, "", "has not been told");
+    webhook.send("PATCH", "", json!({ "active": true })).await.is(200);
+    assert_eq!(app.take(1).await[0]["data"]["resource"]["userName"], "ann");
+    if_told().await.is(204);
 }
 
 #[tokio::test]

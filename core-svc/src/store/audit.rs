@@ -142,8 +142,8 @@ impl Database {
 }
 
 impl Conn {
-    /// Gives it if this process is to write its line. It is not where its operation has an entry already, nor for a command,
-    /// whose output nobody keeps.
+    /// Gives the entry whose line this process is to write. There is none if the operation has an entry already. A command's
+    /// line is left to a server, since nobody keeps a command's output.
     pub(super) async fn insert_audit_entry(&self, entry: Entry) -> Result<Option<StoredEntry>> {
         let id = Uuid::now_v7();
         let insert = sql!(

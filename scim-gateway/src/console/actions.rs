@@ -123,7 +123,7 @@ pub async fn perform(visit: Visit) -> Page {
         "erase" | "erase_anyway" => {
             let request = pb::ErasePersonRequest { endpoint_id, id, if_app_told: action == "erase" };
             match visit.core.support().erase_person(request).await.map_err(Error::from) {
-                Err(error) if error.reason == Reason::Conflict && action == "erase" => {
+                Err(error) if error.reason == Reason::AppNotTold => {
                     return not_erased(&visit, &error);
                 }
                 outcome => _ = outcome?,

@@ -15,6 +15,11 @@ use crate::{
     store::{Transaction, directory::resources::Lock, feed::events::NewEvent},
 };
 
+pub fn still_active() -> Error {
+    let detail = "This user is active. Have the provider remove them, or deactivate them, and then erase them.";
+    Error::new(Reason::Conflict, detail)
+}
+
 fn without_traces(event: NewEvent, traces: &Traces) -> Result<NewEvent> {
     Ok(NewEvent { data: traces.erased_from(&event)?.unwrap_or(event.data), ..event })
 }
@@ -24,8 +29,7 @@ impl Call<'_> {
     pub async fn delete_erased(&self, transaction: &Transaction, traces: &Traces) -> Result<Option<Document>> {
         let Some(user) = self.lock_for_deletion(transaction, Kind::User, traces.key).await? else { return Ok(None) };
         if is_active(&user.doc) {
-            let detail = "This user is active. Have the provider remove them, or deactivate them, and then erase them.";
-            return Err(Error::new(Reason::Conflict, detail).into());
+            return Err(still_active().into());
         }
         let deleted =
             self.delete_locked(transaction, user, |user| without_traces(self.deleted_event(user)?, traces)).await?;

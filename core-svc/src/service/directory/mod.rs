@@ -10,7 +10,7 @@ mod changes;
 pub mod create;
 mod delete;
 mod doubts;
-mod erase;
+pub mod erase;
 mod export;
 pub mod get;
 mod import;

@@ -30,7 +30,6 @@ use super::{
         secrets::hash_within,
         traces::{Traces, Values, values_in},
     },
-    webhooks::Webhooks,
 };
 use crate::{
     failure::Result,
@@ -65,7 +64,6 @@ impl Person {
 pub struct Erasure {
     db: Arc<Database>,
     feed: Arc<Feed>,
-    webhooks: Arc<Webhooks>,
     health: Arc<Health>,
     directory: Arc<Directory>,
     logs: Arc<Logs>,
@@ -75,7 +73,6 @@ impl Erasure {
     pub fn new(
         base: &Base,
         feed: &Arc<Feed>,
-        webhooks: &Arc<Webhooks>,
         health: &Arc<Health>,
         directory: &Arc<Directory>,
         logs: &Arc<Logs>,
@@ -83,7 +80,6 @@ impl Erasure {
         Arc::new(Self {
             db: base.db.clone(),
             feed: feed.clone(),
-            webhooks: webhooks.clone(),
             health: health.clone(),
             directory: directory.clone(),
             logs: logs.clone(),
@@ -109,6 +105,7 @@ impl Erasure {
         if request.if_app_told && !untold.is_empty() {
             return Err(not_told(&untold).into());
         }
+        let untold = Vec::from_iter(untold.iter().map(|webhook| webhook.id));
         let entry = caller.did(Action::UserErased, endpoint).to(user);
         let entry = entry.setting(&json!({ "webhooksNotTold": (!untold.is_empty()).then_some(untold) }));
         let call = self.directory.continue_call(caller, &endpoint.to_string()).await?;

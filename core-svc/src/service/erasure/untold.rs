@@ -2,38 +2,43 @@
 
 use std::time::{Duration, Instant};
 
-use scim_proto::error::{Error, Reason};
+use scim_proto::{
+    error::{Error, Reason},
+    v1::EventType,
+};
 use uuid::Uuid;
 
 use super::Erasure;
 use crate::{
     failure::Result,
-    service::shared::traces::stand_in_name,
+    service::{directory::erase::still_active, messages::event::EventData, shared::outbound::without_query},
     store::{
         feed::events::{EventQuery, TypeSet},
-        webhooks::owed::Queues,
+        health::webhooks::WebhookStanding,
     },
 };
 
 const PATIENCE: Duration = Duration::from_secs(5);
 const POLL: Duration = Duration::from_millis(200);
 
-pub(super) fn not_told(webhooks: &[Uuid]) -> Error {
+pub(super) fn not_told(webhooks: &[WebhookStanding]) -> Error {
     let detail = format!(
-        "Your app has not been told of this person's removal, so they were not erased. Afterwards it would hear only \
-         their id, which locks nobody out of an app that finds people by name or email. These webhooks have yet to deliver it: {}.",
-        Vec::from_iter(webhooks.iter().map(Uuid::to_string)).join(", ")
+        "Your app has not been told of this person's removal at {}, so they were not erased. Afterwards it would hear \
+         only their id, which locks nobody out of an app that finds people by name or email. Let the webhook catch up, \
+         or replay what it has missed. If it takes only deletions, delete the person first.",
+        Vec::from_iter(webhooks.iter().map(|webhook| without_query(&webhook.url))).join(" and ")
     );
-    Error::new(Reason::Conflict, detail)
+    Error::new(Reason::AppNotTold, detail)
+}
+
+fn takes_only_deletions(webhook: &WebhookStanding) -> bool {
+    let types = TypeSet(webhook.types);
+    types.has(EventType::UserDeleted) && !types.has(EventType::UserDeactivated) && !webhook.takes_access_events()
 }
 
 impl Erasure {
-    /// Gives the webhooks that have not delivered the removal by the end of a short wait.
-    pub(super) async fn wait_for_app(&self, endpoint: Uuid, user: Uuid) -> Result<Vec<Uuid>> {
-        // An active user is refused anyway.
-        if self.db.reader().tenant(endpoint).subjects(&[user]).await?.iter().any(|user| user.is_active) {
-            return Ok(Vec::new());
-        }
+    /// Gives the webhooks that have not delivered the removal by the end of a short wait. It refuses an active user.
+    pub(super) async fn wait_for_app(&self, endpoint: Uuid, user: Uuid) -> Result<Vec<WebhookStanding>> {
         let start = Instant::now();
         loop {
             let untold = self.untold_webhooks(endpoint, user).await?;
@@ -44,28 +49,30 @@ impl Erasure {
         }
     }
 
-    async fn untold_webhooks(&self, endpoint: Uuid, user: Uuid) -> Result<Vec<Uuid>> {
-        let tenant = self.db.reader().tenant(endpoint);
-        // This is asked first, so that an access event which is made meanwhile is in the feed below.
-        let mut untold = Vec::new();
-        if !self.is_announced(endpoint, user).await? {
-            let webhooks = tenant.webhook_standings(None).await?;
-            untold.extend(webhooks.iter().filter(|it| it.takes_access_events()).map(|it| it.id));
-        }
-        let head = self.feed.advance_feed().await?.head;
-        self.webhooks.note_removals(Queues { endpoint: Some(endpoint), webhook: None }, head).await?;
-        untold.extend(tenant.webhooks_owing(user, &stand_in_name(user)).await?);
-        untold.sort_unstable();
-        untold.dedup();
-        Ok(untold)
-    }
-
-    /// Whether the user's last deactivation or deletion has had its access event.
-    async fn is_announced(&self, endpoint: Uuid, user: Uuid) -> Result<bool> {
+    /// Each read comes before those that what it saw would change: the user, the tracker, and then the queues.
+    async fn untold_webhooks(&self, endpoint: Uuid, user: Uuid) -> Result<Vec<WebhookStanding>> {
         let reader = self.db.reader();
-        match reader.events(&EventQuery::last_about(endpoint, TypeSet::LEAVERS, user), i64::MAX).await?.pop() {
-            Some(last) => Ok(last.position <= reader.tenant(endpoint).leavers_position().await?),
-            None => Ok(true),
+        let tenant = reader.tenant(endpoint);
+        let stored = tenant.subjects(&[user]).await?.pop();
+        if stored.as_ref().is_some_and(|user| user.is_active) {
+            return Err(still_active().into());
         }
+        let announced = tenant.leavers_position().await?;
+        let head = self.feed.advance_feed().await?.head;
+        let removal = reader.events(&EventQuery::last_about(endpoint, TypeSet::LEAVERS, user), head).await?.pop();
+        if let Some(removal) = removal.as_ref().filter(|_| stored.is_none())
+            && serde_json::from_str::<EventData>(&removal.event.data)?.erased
+        {
+            return Ok(Vec::new());
+        }
+        let is_unannounced = removal.is_some_and(|removal| removal.position > announced);
+        let mut webhooks = tenant.webhook_standings(Some(user)).await?;
+        webhooks.retain(|webhook| {
+            webhook.was_skipped
+                || !webhook.is_past_event()
+                || (is_unannounced && webhook.takes_access_events())
+                || (stored.is_some() && takes_only_deletions(webhook))
+        });
+        Ok(webhooks)
     }
 }

@@ -25,7 +25,7 @@ use crate::{
 const MAX_NAMES: usize = 1000;
 
 fn delivery(webhook: WebhookStanding) -> pb::Delivery {
-    let is_done = webhook.position.or(Some(webhook.start_position)) >= webhook.event_position;
+    let is_done = webhook.is_past_event();
     let state = match webhook.event_position {
         _ if webhook.was_skipped => DeliveryState::Skipped,
         Some(position) if is_done && position > webhook.start_position => DeliveryState::Delivered,

@@ -54,6 +54,11 @@ impl WebhookStanding {
         Some(position) <= self.position || position <= self.pruned
     }
 
+    /// Whether it has gone past the event that was asked about, or there is none.
+    pub fn is_past_event(&self) -> bool {
+        self.position.or(Some(self.start_position)) >= self.event_position
+    }
+
     pub fn takes_access_events(&self) -> bool {
         TypeSet(self.types).has(EventType::UserAccessChanged)
     }
