@@ -244,3 +244,27 @@ async fn a_user_and_a_group_never_share_an_id_of_our_own_kind_however_far_apart_
         }
     }
 }
+
+#[tokio::test]
+async fn an_import_names_those_whom_it_lets_back_in() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let user = |id: &str| json!({ "id": id, "userName": id, "active": id != "dee" });
+    let admins = json!({ "id": "admins", "displayName": "admins", "members": ["eve"] });
+    let input = Value::from_iter(["ann", "bob", "cy", "dee", "eve"].map(user).into_iter().chain([admins]));
+    assert_eq!(tenant.import(input.clone()).await.get("warnings"), None);
+    tenant.delete("/Users/ann").await.is(204);
+    tenant.patch("/Users/bob", [op("replace", "active", false)]).await.is(200);
+    tenant.patch("/Users/cy", [op("replace", "title", "Cook")]).await.is(200);
+    tenant.delete("/Users/dee").await.is(204);
+    tenant.patch("/Groups/admins", [remove("members[value eq \"eve\"]")]).await.is(204);
+
+    for query in ["?dryRun", ""] {
+        let report = tenant.import_text(query, input.to_string()).await.is(200);
+        let warnings = Vec::from_iter(report["warnings"].as_array().into_iter().flatten().map(text));
+        let [users, groups] = &warnings[..] else { panic!("{report}") };
+        assert!(users.contains("deleted or deactivated") && users.ends_with(": ann, bob."), "{users}");
+        assert!(groups.contains("taken out") && groups.ends_with(": admins."), "{groups}");
+    }
+    assert_eq!(tenant.import(input).await.get("warnings"), None);
+}

@@ -268,6 +268,7 @@ async fn input_that_looks_incomplete_says_so() {
     for empty in ["", " \r\n", "\u{feff}"] {
         assert_problems(&import(empty.into()).await, &[("", "empty")]);
     }
+    assert_problems(&import("Staff\nid,userName,active\n,,\n".into()).await, &[("", "a header and no row")]);
     let page = |total: usize, ids: &[u8], name: &str| json!({ "totalResults": total, "Resources": Vec::from_iter(ids.iter().map(|id| json!({ "id": id, name: id.to_string() }))) });
     let (first, second, groups) =
         (page(3, &[1, 2], "userName"), page(3, &[3], "userName"), page(2, &[1, 2], "displayName"));
@@ -278,11 +279,7 @@ async fn input_that_looks_incomplete_says_so() {
         import(format!("{first}\n{second}")).await,
         json!({ "created": 3, "updated": 0, "unchanged": 0, "problems": [] })
     );
-    for (body, warning) in [
-        ("[]".into(), "no user"),
-        ("id,userName,active\n".into(), "no user"),
-        (format!("{first}{second}{groups}"), "None of the 2 groups"),
-    ] {
+    for (body, warning) in [("[]".into(), "no user"), (format!("{first}{second}{groups}"), "None of the 2 groups")] {
         let report = import(body).await;
         assert!(report["problems"] == json!([]) && text(&report["warnings"][0]).contains(warning), "{report}");
     }
@@ -310,4 +307,47 @@ async fn no_leaver_gets_in_by_a_missing_key_a_second_header_or_a_dropped_column(
 
     let after_a_heading = "HTTP/1.1 200 OK\n\n{\"id\":1,\"title\":\"\",\"displayName\":\"\",\"userName\":\"ann\"}";
     assert_eq!(counts(&tenant.import_text("", after_a_heading).await.is(200)), [1, 0, 0]);
+}
+
+#[tokio::test]
+async fn the_suggested_flags_work_as_typed_where_two_names_may_mean_the_same() {
+    let server = Server::start().await;
+    let csv = "id,scim_id,userName,login,status,is_active,mail,work_email\n1,a,ann,A,active,f,a@x,b@x\n";
+    let json = r#"{"id":1,"scim_id":"a","userName":"ann","login":"A","status":"active","is_active":false}"#;
+    for input in [csv, json] {
+        let tenant = server.tenant().await;
+        let answer = tenant.import_text("", input).await.body;
+        let message = text(answer.get("detail").unwrap_or(&answer["problems"][0]["detail"]));
+        assert!(message.contains("\"scim_id\" and \"id\" may each be id"), "{message}");
+        let flags = message.split_once("For example: ").unwrap().1.lines().next().unwrap();
+        let maps = Vec::from_iter(flags.split(' ').filter(|word| *word != "--map"));
+        assert_problems(&tenant.import_text(&mapped(&maps), input).await.is(200), &[]);
+        let user = tenant.get("/Users/a").await.is(200);
+        assert_eq!((&user["userName"], &user["active"]), (&json!("ann"), &json!(false)), "{flags}");
+    }
+    let message = server.tenant().await.import_text(&mapped(&["status=active"]), csv).await.is(400).to_string();
+    assert!(message.contains("--map is_active= "), "{message}");
+}
+
+#[tokio::test]
+async fn a_scim_user_who_is_active_only_by_default_is_named_if_another_key_says_otherwise() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let user = |id: &str, key: &str, value: Value| json!({ "schemas": [USER], "id": id, "userName": id, key: value });
+    let input = json!([
+        user("ann", "is_active", false.into()),
+        user("bob", "status", "Terminated".into()),
+        user("cy", "deleted_at", "2026-01-31".into()),
+        user("dee", "is_active", 1.into()),
+        user("eve", "suspended", false.into()),
+        user("fay", "deleted_at", Value::Null),
+        user("gus", "active", false.into()),
+    ]);
+    let report = tenant.import(input).await;
+    let warning = text(&report["warnings"][0]);
+    assert!(
+        warning.contains(r#"("is_active", "status", "deleted_at")"#) && warning.ends_with("ann, bob, cy."),
+        "{report}"
+    );
+    assert_eq!(tenant.get("/Users/ann").await.is(200)["active"], true);
 }

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use ring::digest::{Context, SHA256};
 use scim_proto::v1::{self as pb, ImportOutcome, ResourceType};
 
-use super::batch::refused;
+use super::{batch::refused, doubts::Doubts};
 use crate::transfer::report::{ImportProblem, Outcome, Report};
 
 const PROBLEMS_LISTED: usize = 1000;
@@ -29,6 +29,7 @@ pub struct Ledger {
     problems: Vec<ImportProblem>,
     problem_count: u64,
     pub warnings: Vec<String>,
+    pub doubts: Doubts,
 }
 
 impl Ledger {
@@ -51,6 +52,7 @@ impl Ledger {
             }
             None => self.unique_values.extend(result.unique_values.iter().map(|value| digest(kind, value))),
         }
+        self.doubts.note_result(kind, id, &result);
         let outcome = self.outcomes.entry(digest(kind, id)).or_default();
         *outcome = result.outcome().max(*outcome);
         self.problem_count += u64::from(result.unlisted_problems);
@@ -96,6 +98,7 @@ impl Ledger {
             unchanged: count(ImportOutcome::Unchanged),
             problems: self.problems,
         };
+        self.warnings.extend(self.doubts.warnings());
         Outcome { report, total_problems, warnings: self.warnings }
     }
 }

@@ -3,6 +3,7 @@
 
 mod batch;
 mod completeness;
+mod doubts;
 mod ledger;
 mod members;
 mod sender;
@@ -21,7 +22,7 @@ use super::{
     entry::Entry,
     input::Item,
     limits::Limits,
-    mapping::{Mapping, Unfit, advice},
+    mapping::{Mapping, Unfit},
     reader::Read,
     report::{ImportProblem, Outcome, Report},
 };
@@ -42,8 +43,9 @@ pub struct Importer {
     memberships: Memberships,
     completeness: Completeness,
     mapping: Mapping,
-    /// The keys that it lacks.
+    /// The keys that it lacks, and SCIM's own keys in the same rows.
     unmapped: BTreeSet<String>,
+    beside_unmapped: BTreeSet<String>,
     limits: Limits,
     bytes_since_new: usize,
     is_readable: bool,
@@ -71,6 +73,7 @@ impl Importer {
             completeness: Completeness::default(),
             mapping,
             unmapped: BTreeSet::new(),
+            beside_unmapped: BTreeSet::new(),
             limits,
             bytes_since_new: 0,
             is_readable: false,
@@ -130,7 +133,9 @@ impl Importer {
 
     fn check_format(&self) -> Result<()> {
         if !self.unmapped.is_empty() {
-            let advice = advice("keys", &Vec::from_iter(self.unmapped.iter().cloned()));
+            let [foreign, own] =
+                [&self.unmapped, &self.beside_unmapped].map(|keys| Vec::from_iter(keys.iter().cloned()));
+            let advice = self.mapping.advice("keys", &foreign, &own);
             return Err(Error::invalid_value(format!("Nothing was stored. {advice}")));
         }
         match self.ledger.first_problem().filter(|_| !self.is_readable) {
@@ -147,11 +152,14 @@ impl Importer {
             // A later row may have a key that is not mapped.
             Ok(()) => return self.add_entry(entry, !self.mapping.is_empty()).await,
             Err(Unfit::Faulty(detail)) => detail,
-            Err(Unfit::Foreign(keys)) => {
+            Err(Unfit::Foreign { foreign, own }) => {
                 if !self.mapping.is_empty() {
-                    self.unmapped.extend(keys.iter().take(100).map(|key| format!("{key:.100}")));
+                    for (all, keys) in [(&mut self.unmapped, &foreign), (&mut self.beside_unmapped, &own)] {
+                        all.extend(keys.iter().take(100).map(|key| format!("{key:.100}")));
+                    }
                 }
-                let advice = if self.ledger.lists_more() { advice("keys", &keys) } else { String::new() };
+                let advice =
+                    if self.ledger.lists_more() { self.mapping.advice("keys", &foreign, &own) } else { String::new() };
                 format!("It has no schemas, and is not plainly SCIM. {advice}")
             }
         };
@@ -183,6 +191,7 @@ impl Importer {
         self.bytes_since_new = 0;
         entry.body.take("id");
         let resource = if kind == ResourceType::User {
+            self.ledger.doubts.note_user(&id, &entry.body);
             self.memberships.note_groups_of(&id, entry.body.take("groups"))?;
             resource::Kind::User(pb::User { id, ..pb::User::from_json(entry.body) })
         } else {

@@ -1,10 +1,12 @@
 //! What a foreign name probably means. A guess is only ever suggested.
 
-use super::quoted;
+use serde_json::Value;
 
-/// Each path, and its usual names without case and punctuation.
+use super::{Path, path::as_boolean, quoted};
+
+/// Each path, and its usual names without case and punctuation, the likeliest first.
 const USUAL: [(&str, &str); 16] = [
-    ("id", "id userid uid uuid scimid"),
+    ("id", "scimid id userid uid uuid"),
     ("externalId", "externalid idpid"),
     ("userName", "username login loginname userprincipalname upn"),
     ("displayName", "displayname fullname name"),
@@ -25,11 +27,18 @@ const USUAL: [(&str, &str); 16] = [
 const OF_LEAVERS: &str = "inactive disabled deactivated deprovisioned offboarded suspended deleted archived locked banned \
                           terminated removed expired left end_date enddate";
 
-const MOST_LISTED: usize = 100;
-
 pub fn guess(name: &str) -> Option<&'static str> {
+    usual(name).map(|(path, _)| path)
+}
+
+/// Of two names for one path, the one with the lower rank is the likelier.
+pub fn rank(name: &str) -> usize {
+    usual(name).map_or(0, |(_, rank)| rank)
+}
+
+fn usual(name: &str) -> Option<(&'static str, usize)> {
     let plain = name.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
-    USUAL.iter().find(|(_, names)| names.split(' ').any(|usual| usual == plain)).map(|(path, _)| *path)
+    USUAL.iter().find_map(|(path, names)| Some((*path, names.split(' ').position(|usual| usual == plain)?)))
 }
 
 /// Whether a value in this column would say that its person has left.
@@ -38,24 +47,14 @@ pub fn marks_leavers(name: &str) -> bool {
     !name.contains("not") && OF_LEAVERS.split(' ').any(|word| name.contains(word))
 }
 
-/// Lists names that are neither SCIM's nor mapped, and the flags for them. `what` is "columns" or "keys".
-pub fn advice(what: &str, names: &[String]) -> String {
-    let listed = || names.iter().take(MOST_LISTED);
-    let flag = |name: &String| {
-        let mapping = format!("{:.100}={}", name.replace(char::is_control, " "), guess(name).unwrap_or_default());
-        let is_plain = mapping.chars().all(|letter| letter.is_ascii_alphanumeric() || "=._-".contains(letter));
-        if is_plain { format!("--map {mapping}") } else { format!("--map '{}'", mapping.replace('\'', "'\\''")) }
-    };
-    let mut advice = format!(
-        "These {what} are not SCIM's: {}. Give each a SCIM path with --map FROM=PATH (map= over HTTP), or drop it with --map FROM=. \
-         For example: {}",
-        Vec::from_iter(listed().map(|name| quoted(name))).join(", "),
-        Vec::from_iter(listed().map(flag)).join(" ")
-    );
-    if let Some(caution) = caution(listed()) {
-        advice += &format!("\n{caution}");
+/// Whether this value of a key that SCIM does not have may say that its person has left.
+pub fn says_gone(name: &str, value: &Value) -> bool {
+    // Nearly every key is one of SCIM's, which spares the guessing.
+    if Path::is_attribute(name) || value.is_null() || value == "" {
+        return false;
     }
-    advice
+    let says = || as_boolean(&value.as_str().map_or_else(|| value.to_string(), String::from));
+    if marks_leavers(name) { says() != Some(false) } else { guess(name) == Some("active") && says() != Some(true) }
 }
 
 pub fn caution<'a>(names: impl Iterator<Item = &'a String>) -> Option<String> {

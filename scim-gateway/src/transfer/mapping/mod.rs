@@ -1,5 +1,6 @@
 //! Reading the columns of a table, or the keys of JSON that is not SCIM, as SCIM paths.
 
+mod advice;
 mod guess;
 mod path;
 mod rows;
@@ -7,7 +8,7 @@ mod rows;
 use scim_proto::error::{Error, Result};
 
 pub(super) use self::{
-    guess::{advice, guess},
+    guess::{guess, says_gone},
     path::Path,
     rows::{Unfit, require_active},
 };

@@ -51,6 +51,15 @@ const OF_ENTERPRISE: [(&str, &str); 6] = [
     ("manager", "value displayName"),
 ];
 
+/// The columns of scimd's own export that are no SCIM paths.
+const OF_EXPORT: [(&str, &str); 5] = [
+    ("givenName", "name.givenName"),
+    ("familyName", "name.familyName"),
+    ("email", "emails[type eq \"work\"].value"),
+    ("created", "meta.created"),
+    ("lastModified", "meta.lastModified"),
+];
+
 const YES: [&str; 7] = ["true", "t", "yes", "y", "1", "active", "enabled"];
 const NO: [&str; 8] = ["false", "f", "no", "n", "0", "inactive", "disabled", "suspended"];
 
@@ -100,6 +109,13 @@ impl Path {
         })
     }
 
+    /// What a column stands for unless it is mapped.
+    pub fn of_column(name: &str) -> Option<Self> {
+        Self::parse(
+            OF_EXPORT.iter().find(|(column, _)| column.eq_ignore_ascii_case(name)).map_or(name, |(_, path)| path),
+        )
+    }
+
     /// A quicker test than [`Self::parse`], for the names that nearly every user has.
     pub fn is_attribute(name: &str) -> bool {
         CORE.iter().any(|(known, _)| known.eq_ignore_ascii_case(name))
@@ -146,13 +162,12 @@ impl Path {
         let Some(whole) = text else { return Ok(value) };
         let text = whole.trim();
         let sub = self.sub.as_deref().unwrap_or_default();
-        let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
         let is_list =
             text.contains([';', '|']) || text.starts_with(['{', '[']) || (self.is("emails") && text.contains(','));
-        if text.is_empty() || (self.element.is_some() && is_among(&["{}", "[]"])) {
+        if text.is_empty() || (self.element.is_some() && ["{}", "[]"].contains(&text)) {
             Ok(Value::Null)
         } else if self.is("active") || sub == "primary" {
-            (is_among(&YES) != is_among(&NO)).then(|| is_among(&YES).into()).ok_or("is neither true nor false")
+            as_boolean(text).map(Value::from).ok_or("is neither true nor false")
         } else if self.is("meta") && time::parse_as_stored(text).is_none() {
             Err("is not a time with one reading, such as 2026-01-31 12:00:00")
         } else if sub == "value" && is_list && ["emails", "roles", "entitlements"].iter().any(|list| self.is(list)) {
@@ -161,6 +176,11 @@ impl Path {
             Ok(if self.extension.as_deref().is_some_and(|urn| urn != ENTERPRISE) { value } else { whole.into() })
         }
     }
+}
+
+pub fn as_boolean(text: &str) -> Option<bool> {
+    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    (is_among(&YES) || is_among(&NO)).then(|| is_among(&YES))
 }
 
 fn starts_with(text: &str, start: &str) -> bool {

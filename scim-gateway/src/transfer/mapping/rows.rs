@@ -10,8 +10,11 @@ const OF_GROUPS: [&str; 6] = ["schemas", "id", "externalId", "meta", "displayNam
 
 /// Why an entry is not imported.
 pub enum Unfit {
-    /// Its keys that are neither SCIM's nor mapped.
-    Foreign(Vec<String>),
+    /// It has keys that are neither SCIM's nor mapped. `own` has those that are SCIM's.
+    Foreign {
+        foreign: Vec<String>,
+        own: Vec<String>,
+    },
     Faulty(String),
 }
 
@@ -29,9 +32,9 @@ impl Mapping {
             entry.kind = Some(kind_of_row(entry, names_user));
         }
         let is_group = entry.kind.map_or(entry.members.is_some(), |kind| kind == ResourceType::Group);
-        let foreign = Vec::from_iter(entry.body.keys().filter(|key| !is_declared && !is_scim(key, is_group)).cloned());
-        if !foreign.is_empty() {
-            return Err(wrapper(&entry.body).map_or(Unfit::Foreign(foreign), Unfit::Faulty));
+        if !is_declared && !entry.body.keys().all(|key| is_scim(key, is_group)) {
+            let (own, foreign) = entry.body.keys().cloned().partition(|key| is_scim(key, is_group));
+            return Err(wrapper(&entry.body).map_or(Unfit::Foreign { foreign, own }, Unfit::Faulty));
         }
         for (key, path, value) in mapped {
             let Some(path) = path else { continue };

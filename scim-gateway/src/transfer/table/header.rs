@@ -8,21 +8,13 @@ use super::{
     cell::Charset,
     records::{Record, Records},
 };
-use crate::transfer::mapping::{Mapping, Path, advice, guess, quoted};
+use crate::transfer::mapping::{Mapping, Path, guess, quoted};
 
 /// The last is what `sqlite3` writes unless it is told otherwise.
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// How many records are looked at.
 const FIRST: usize = 50;
 
-/// The columns of scimd's own export that are no SCIM paths.
-const OF_EXPORT: [(&str, &str); 5] = [
-    ("givenName", "name.givenName"),
-    ("familyName", "name.familyName"),
-    ("email", "emails[type eq \"work\"].value"),
-    ("created", "meta.created"),
-    ("lastModified", "meta.lastModified"),
-];
 /// The export works these out. They are not what the provider sent.
 const WORKED_OUT: [&str; 2] = ["roles", "groups"];
 
@@ -42,7 +34,8 @@ pub struct Column {
 impl Header {
     /// The first record with two names that mean something, or else the likeliest. A title may be above it.
     pub fn find(start: &[u8], mapping: &Mapping) -> Option<Self> {
-        let is_known = |name: &String| mapping.get(name).is_some() || own_path(name).is_some() || guess(name).is_some();
+        let is_known =
+            |name: &String| mapping.get(name).is_some() || Path::of_column(name).is_some() || guess(name).is_some();
         let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
             let records = Records::new(delimiter).feed(&[start, b"\n"].concat()).into_iter().take(FIRST);
             let is_json = |record: &Record| matches!(record.cells[0].trim_ascii_start().first(), Some(b'{' | b'['));
@@ -97,10 +90,10 @@ impl Header {
             let path = match mapping.get(&name) {
                 Some(path) => path.cloned(),
                 None if name.is_empty() => None,
-                None => own_path(&name).filter(|path| !is_worked_out(&name) && !path.is("groups")),
+                None => Path::of_column(&name).filter(|path| !is_worked_out(&name) && !path.is("groups")),
             };
             if path.is_none() && !name.is_empty() && mapping.get(&name).is_none() {
-                if own_path(&name).is_some() { &mut left_out } else { &mut foreign }.push(name.clone());
+                if Path::of_column(&name).is_some() { &mut left_out } else { &mut foreign }.push(name.clone());
             }
             if let Some(other) = columns.iter().find(|other| path.is_some() && other.path == path) {
                 let detail = format!(
@@ -123,7 +116,9 @@ impl Header {
             )));
         } else if !foreign.is_empty() {
             let detail = format!("The input was read as CSV with its header on line {line}, and nothing was stored.");
-            return Err(Error::invalid_value(format!("{detail} {}", advice("columns", &foreign))));
+            let own = columns.into_iter().filter(|column| column.path.is_some() && mapping.get(&column.name).is_none());
+            let advice = mapping.advice("columns", &foreign, &Vec::from_iter(own.map(|column| column.name)));
+            return Err(Error::invalid_value(format!("{detail} {advice}")));
         }
         let warning = format!(
             "These columns were left out, since scimd works them out: {}. A user who was stored already has lost the role values that the provider sent, unless a column roles.value has them.",
@@ -148,8 +143,4 @@ fn bare(name: &[u8]) -> &[u8] {
 
 fn is_worked_out(name: &str) -> bool {
     WORKED_OUT.iter().any(|known| known.eq_ignore_ascii_case(name))
-}
-
-fn own_path(name: &str) -> Option<Path> {
-    Path::parse(OF_EXPORT.iter().find(|(column, _)| column.eq_ignore_ascii_case(name)).map_or(name, |(_, path)| path))
 }

@@ -34,13 +34,14 @@ pub struct Table {
     columns: Vec<Column>,
     warning: Option<String>,
     limits: Limits,
+    has_rows: bool,
 }
 
 impl Table {
     pub fn new(header: Header, mapping: &Mapping, decoding: Decoding, limits: Limits) -> Result<Self> {
         let (columns, warning) = header.columns(mapping)?;
         let records = Records::new(header.delimiter);
-        Ok(Self { decoding, charset: Charset::Unknown, records, header, columns, warning, limits })
+        Ok(Self { decoding, charset: Charset::Unknown, records, header, columns, warning, limits, has_rows: false })
     }
 
     pub fn feed(&mut self, bytes: &[u8]) -> Result<Vec<Item>> {
@@ -59,6 +60,9 @@ impl Table {
         let mut items = self.rows(b"\n")?;
         let unclosed = ImportProblem::new("", "A quote is never closed, so nothing was read from here on.");
         items.extend(self.records.pending().map(|(line, _)| Item::Row(Err(unclosed.on_line(Some(line))))));
+        if !self.has_rows && items.is_empty() {
+            items.push(Item::Problem(ImportProblem::new("", "The input has a header and no row.")));
+        }
         let guessed = "The input is not UTF-8, so it was read as Windows-1252. Check a name that has an accent.";
         let guessed = (self.charset == Charset::Windows1252).then(|| guessed.to_owned());
         items.extend(self.warning.into_iter().chain(guessed).map(Item::Warning));
@@ -75,6 +79,7 @@ impl Table {
                 rows.push(Item::Row(self.row(&record)));
             }
         }
+        self.has_rows |= !rows.is_empty();
         Ok(rows)
     }
 

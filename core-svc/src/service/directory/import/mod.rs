@@ -57,6 +57,10 @@ impl Directory {
         if request.resources.len() > MAX_RESOURCES {
             return Err(Error::too_many(format!("One call imports up to {MAX_RESOURCES} resources.")).into());
         }
+        // An import starts with an empty call, so that it knows of every removal before it.
+        if request.resources.is_empty() {
+            self.feed.advance_feed().await?;
+        }
         Ok(pb::ImportResourcesResponse { results: import.resources(request.resources).await? })
     }
 

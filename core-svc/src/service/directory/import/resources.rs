@@ -13,7 +13,12 @@ use uuid::Uuid;
 use super::{Import, done, incoming::Incoming, refused};
 use crate::{
     failure::Result,
-    scim::{Document, Kind, document::text, fold::fold, keys::is_foreign},
+    scim::{
+        Document, Kind,
+        document::{is_active, text},
+        fold::fold,
+        keys::is_foreign,
+    },
     service::directory::{membership::Difference, sift::insert_each},
     store::{
         TenantTransaction,
@@ -31,6 +36,13 @@ enum Plan {
     Insert(Record),
     /// The resource is written in a transaction of its own, and not with the batch.
     Alone,
+}
+
+/// The plans of a part, and the keys among them that let somebody back in once they are written.
+#[derive(Default)]
+struct Plans {
+    each: Vec<Plan>,
+    returning: HashSet<Uuid>,
 }
 
 impl Import<'_> {
@@ -55,7 +67,7 @@ impl Import<'_> {
     async fn in_stages(&self, incoming: &[&Incoming]) -> Result<Vec<pb::ImportResult>> {
         let groups = HashSet::from_iter(incoming.iter().filter(|item| item.kind == Kind::Group).map(|item| item.key));
         let mut results = Vec::new();
-        let (mut planned, mut plans): (&[&Incoming], _) = (&[], Vec::new());
+        let (mut planned, mut plans): (&[&Incoming], _) = (&[], Plans::default());
         for next in incoming.chunks(PART).chain([&[][..]]) {
             let (written, next_plans) = try_join(self.carry_out(planned, plans), self.plan(next, &groups)).await?;
             results.extend(written);
@@ -65,9 +77,9 @@ impl Import<'_> {
     }
 
     /// `sent_groups` has those of the other parts too.
-    async fn plan(&self, incoming: &[&Incoming], sent_groups: &HashSet<Uuid>) -> Result<Vec<Plan>> {
+    async fn plan(&self, incoming: &[&Incoming], sent_groups: &HashSet<Uuid>) -> Result<Plans> {
         if incoming.is_empty() {
-            return Ok(Vec::new());
+            return Ok(Plans::default());
         }
         let reader = self.call.reader();
         let mut keys = Vec::from_iter(incoming.iter().map(|item| item.key));
@@ -83,6 +95,17 @@ impl Import<'_> {
         }
         let stored = if keys.is_empty() { Vec::new() } else { reader.users_by_id(keys.clone()).await? };
         let mut users: HashMap<_, _> = stored.into_iter().flatten().map(|user| (user.id, user)).collect();
+        let absent = Vec::from_iter(keys.iter().copied().filter(|key| !users.contains_key(key)));
+        let deletions = if absent.is_empty() { Vec::new() } else { reader.deletions_of(&absent).await? };
+        let inactive = users.values().filter(|user| !is_active(&user.doc)).map(|user| user.id);
+        let mut returning = HashSet::from_iter(inactive.chain(deletions.iter().map(|deletion| deletion.resource_id)));
+        let mut user_document = |item: &Incoming, stored: Option<&Record>| -> Result<Document> {
+            let doc = self.document(item, stored)?;
+            if !is_active(&doc) {
+                returning.remove(&item.key);
+            }
+            Ok(doc)
+        };
         // A user and a group have one key only if they share an id of our own kind.
         let own = Vec::from_iter(keys.into_iter().filter(|key| !is_foreign(*key)));
         let stored_groups: HashSet<_> = reader.groups_among(&own).await?.into_iter().collect();
@@ -91,16 +114,17 @@ impl Import<'_> {
             let plan = match (item.kind, users.remove(&item.key)) {
                 (Kind::Group, None) => Ok(Plan::Alone),
                 (Kind::User, None) if !is_group(item.key) => {
-                    self.document(item, None).map(|doc| Plan::Insert(item.record(doc)))
+                    user_document(item, None).map(|doc| Plan::Insert(item.record(doc)))
                 }
-                (Kind::User, Some(user)) => self.document(item, Some(&user)).map(|doc| {
+                (Kind::User, Some(user)) => user_document(item, Some(&user)).map(|doc| {
                     if doc == user.doc { Plan::Settled(done(ImportOutcome::Unchanged)) } else { Plan::Alone }
                 }),
                 _ => Err(Error::invalid_value("A user and a group cannot share a version 7 UUID as their id.").into()),
             };
             plan.or_else(|failure| refused(failure).map(Plan::Settled))
         };
-        incoming.iter().map(plan).collect()
+        let each = incoming.iter().map(plan).collect::<Result<_>>()?;
+        Ok(Plans { each, returning })
     }
 
     /// What a PUT of it would store.
@@ -109,21 +133,23 @@ impl Import<'_> {
         Ok(self.call.read_body(item.kind, stored, &item.body, &self.call.loaded.flags)?.doc)
     }
 
-    async fn carry_out(&self, incoming: &[&Incoming], plans: Vec<Plan>) -> Result<Vec<pb::ImportResult>> {
+    async fn carry_out(&self, incoming: &[&Incoming], plans: Plans) -> Result<Vec<pb::ImportResult>> {
         let db = &self.call.directory.db;
-        let new_users = Vec::from_iter(plans.iter().filter_map(|plan| match plan {
+        let new_users = Vec::from_iter(plans.each.iter().filter_map(|plan| match plan {
             Plan::Insert(record) => Some(record),
             Plan::Settled(_) | Plan::Alone => None,
         }));
         let taken =
             if self.options.dry_run { self.taken_names(&new_users).await? } else { self.insert_all(new_users).await? };
         let mut results = Vec::new();
-        for (item, plan) in incoming.iter().zip(plans) {
-            results.push(match plan {
+        for (item, plan) in incoming.iter().zip(plans.each) {
+            let mut result = match plan {
                 Plan::Settled(result) => result,
                 Plan::Insert(record) if !taken.contains(&record.id) => self.written(ImportOutcome::Created, &record),
                 Plan::Insert(_) | Plan::Alone => db.retrying(|| self.write_alone(item)).await.or_else(refused)?,
-            });
+            };
+            result.lets_back_in = result.outcome() > ImportOutcome::Unchanged && plans.returning.contains(&item.key);
+            results.push(result);
         }
         Ok(results)
     }
