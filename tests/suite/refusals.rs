@@ -371,8 +371,10 @@ async fn a_namesake_neither_hides_a_user_who_was_created_again_nor_is_taken_for_
     desk.delete(&cy).await.is(204);
     tenant.import_text("?events=false", r#"{"id":1,"userName":"cy"}"#).await.is(200);
 
-    for old in [ann, bob, cy] {
-        tenant.delete(&old).await.is(404);
+    for old in [&ann, &bob, &cy] {
+        tenant.delete(old).await.is(404);
     }
     assert_eq!(refused(&tenant).await, ["ann2"]);
+    tenant.put(&cy, json!({ "userName": "cy", "active": false })).await.is(404);
+    assert_eq!(refused(&tenant).await, ["ann2", "cy"]);
 }

@@ -49,7 +49,7 @@ impl Erasure {
         }
     }
 
-    /// Each read comes before those that what it saw would change: the user, the tracker, and then the queues.
+    /// The tracker's place is read before the queues, or an access event that is made in between would be in neither.
     async fn untold_webhooks(&self, endpoint: Uuid, user: Uuid) -> Result<Vec<WebhookStanding>> {
         let reader = self.db.reader();
         let tenant = reader.tenant(endpoint);

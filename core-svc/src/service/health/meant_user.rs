@@ -1,6 +1,6 @@
 //! Whom a provider means by an id that no user has.
 
-use scim_proto::v1::EventType;
+use scim_proto::v1::EventType::{self, UserCreated, UserDeleted};
 use uuid::Uuid;
 
 use super::Health;
@@ -13,6 +13,14 @@ use crate::{
         health::subjects::Subject,
     },
 };
+
+#[derive(PartialEq)]
+enum Author {
+    /// With one of the endpoint's credentials.
+    Provider,
+    /// Also with the operator's own token. Some providers have that, but a false alarm is the lesser harm.
+    Operator,
+}
 
 impl Health {
     /// A provider holds such an id after a move that changed the ids, and after an operator has deleted somebody and
@@ -28,32 +36,34 @@ impl Health {
         if let Some(same_person) = active_holders(tenant, None, external_id).await?.pop() {
             return Ok(Some(same_person));
         }
-        let mut successors = active_holders(tenant, name, None).await?;
-        if self.was_by_operator(endpoint, key, EventType::UserDeleted).await? {
-            let deleted = deletion.record()?.doc;
-            successors.extend(active_holders(tenant, text(&deleted, "userName"), text(&deleted, "externalId")).await?);
-        }
         // A provider knows the ids of the users whom it has created, so by the old id it means none of those.
-        for successor in successors {
-            if self.was_by_operator(endpoint, successor.id, EventType::UserCreated).await? {
-                return Ok(Some(successor));
+        if let Some(named) = active_holders(tenant, name, None).await?.pop()
+            && self.author(endpoint, named.id, UserCreated).await? != Some(Author::Provider)
+        {
+            return Ok(Some(named));
+        }
+        if self.author(endpoint, key, UserDeleted).await? == Some(Author::Operator) {
+            let deleted = deletion.record()?.doc;
+            for successor in active_holders(tenant, text(&deleted, "userName"), text(&deleted, "externalId")).await? {
+                if self.author(endpoint, successor.id, UserCreated).await? == Some(Author::Operator) {
+                    return Ok(Some(successor));
+                }
             }
         }
         Ok(None)
     }
 
-    /// Whether the feed has such an event of the user, and the last was made without one of the endpoint's credentials.
-    /// The operator's own token counts although some providers have it, since a false alarm is the lesser harm.
-    async fn was_by_operator(&self, endpoint: Uuid, user: Uuid, change: EventType) -> Result<bool> {
+    /// Of the user's last such event, if the feed has one.
+    async fn author(&self, endpoint: Uuid, user: Uuid, change: EventType) -> Result<Option<Author>> {
         let reader = self.db.reader();
         let query = EventQuery::last_about(endpoint, TypeSet::of(&[change]), user);
-        let Some(last) = reader.events(&query, i64::MAX).await?.pop() else { return Ok(false) };
-        let Some(actor) = parse_id(&last.event.actor) else { return Ok(true) };
+        let Some(last) = reader.events(&query, i64::MAX).await?.pop() else { return Ok(None) };
+        let Some(actor) = parse_id(&last.event.actor) else { return Ok(Some(Author::Operator)) };
         let credential = match reader.credential(actor).await? {
             None => reader.revoked_credential(Some(actor), "").await?,
             live => live,
         };
-        Ok(credential.is_none_or(|credential| credential.endpoint.is_none()))
+        Ok(Some(if credential.is_some_and(|it| it.endpoint.is_some()) { Author::Provider } else { Author::Operator }))
     }
 }
 

@@ -4,9 +4,8 @@ use std::collections::HashSet;
 
 use scim_proto::{
     time,
-    v1::{self as pb, EventType, ImportOutcome},
+    v1::{self as pb, ImportOutcome},
 };
-use uuid::Uuid;
 
 use super::{Import, done};
 use crate::{
@@ -17,18 +16,12 @@ use crate::{
             get::not_found,
             membership::{Difference, closing_a_cycle, cycle, sorted},
         },
-        messages::event::EventData,
         shared::untyped_ids::UntypedIds,
     },
-    store::{
-        Conn,
-        directory::{record::Record, resources::Lock, writes::ExternalIds},
-        feed::events::{EventQuery, TypeSet, is_full_page},
-    },
+    store::directory::{record::Record, resources::Lock, writes::ExternalIds},
 };
 
 const PROBLEMS_LISTED: usize = 1000;
-const EVENTS_AT_ONCE: i64 = 500;
 
 impl Import<'_> {
     pub(super) async fn members(&self, request: &pb::ImportMembersRequest) -> Result<pb::ImportResult> {
@@ -74,8 +67,6 @@ impl Import<'_> {
             return Ok(result);
         }
         result.set_outcome(ImportOutcome::Updated);
-        result.lets_back_in =
-            before.version > 1 && any_has_left(&transaction, self.call.endpoint(), group, &difference.added).await?;
         if self.options.dry_run {
             return Ok(result);
         }
@@ -95,24 +86,4 @@ impl Import<'_> {
         self.commit(transaction).await?;
         Ok(result)
     }
-}
-
-/// Whether the feed shows that one of `joining`, which is in order, was taken out of the group.
-async fn any_has_left(conn: &Conn, endpoint: Uuid, group: Uuid, joining: &[Uuid]) -> Result<bool> {
-    let removals = TypeSet::of(&[EventType::GroupMembersRemoved]);
-    let mut query = EventQuery { limit: EVENTS_AT_ONCE, ..EventQuery::last_about(endpoint, removals, group) };
-    while !joining.is_empty() {
-        let page = conn.events(&query, i64::MAX).await?;
-        for stored in &page {
-            let data: EventData = serde_json::from_str(&stored.event.data)?;
-            if data.members.iter().any(|member| joining.binary_search(member).is_ok()) {
-                return Ok(true);
-            }
-            query.from = stored.position;
-        }
-        if !is_full_page(&page, &query) {
-            break;
-        }
-    }
-    Ok(false)
 }
