@@ -268,3 +268,62 @@ async fn an_import_names_those_whom_it_lets_back_in() {
     }
     assert_eq!(tenant.import(input).await.get("warnings"), None);
 }
+
+pub fn warnings(report: &Value) -> String {
+    report["warnings"].to_string()
+}
+
+#[tokio::test]
+async fn it_names_whom_it_gives_a_lost_role_also_if_it_is_stopped() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    let user = |id: &str, role: &str| json!({ "id": id, "userName": id, "roles": [{ "value": role }] });
+    tenant.import(json!([user("ann", "Admin"), user("bob", "Member")])).await;
+    tenant.patch("/Users/ann", [remove("roles")]).await.is(200);
+    let report = tenant.import(json!([user("ann", "admin"), user("bob", "Admin")])).await;
+    assert!(warnings(&report).contains("again: ann."), "{report}");
+
+    tenant.delete("/Users/bob").await.is(204);
+    let rows = String::from_iter((0..1500).map(|id| format!("{id},{id:0>200},t\n")));
+    let stopped = tenant.import_text("", format!("id,userName,active\nbob,bob,t\n{rows}id,active,userName\n")).await;
+    tenant.get("/Users/bob").await.is(200);
+    stopped.refused(400, "invalidValue", "again: bob.");
+}
+
+#[tokio::test]
+async fn a_number_that_is_a_member_only_as_a_group_is_named() {
+    let server = Server::start().await;
+    let tenant = server.tenant().await;
+    tenant.import(json!([{ "id": 1, "userName": "ann" }])).await;
+    let groups = json!([
+        { "id": 1, "displayName": "Admins", "members": [1, 4] },
+        { "id": 2, "displayName": "Typed", "members": [{ "value": 4, "type": "Group" }, "crew"] },
+        { "id": 4, "displayName": "All", "members": [1] },
+        { "id": "crew", "displayName": "Crew" },
+    ]);
+    let report = tenant.import(groups).await;
+    assert!(warnings(&report).contains(": 4 in 1."), "{report}");
+}
+
+#[tokio::test]
+async fn a_catch_up_names_what_the_other_server_no_longer_has() {
+    let server = Server::start().await;
+    let (old, new) = (server.tenant().await, server.tenant().await);
+    old.import(old_directory()).await;
+    let import = async |flags: &str| {
+        let arguments = format!("--json import {} --from {} {flags}", new.id, old.scim.base);
+        let mut command = server.command(arguments.trim(), &[("SCIM_IMPORT_TOKEN", &old.token)]);
+        assert!(command.ended().await.success(), "{}", command.stderr());
+        warnings(&serde_json::from_str(&command.stdout()).unwrap())
+    };
+    assert_eq!(import("").await, "null");
+    // Bob is inactive, so he has no access to keep.
+    for path in ["/Users/1", "/Users/2", "/Groups/1"] {
+        old.delete(path).await.is(204);
+    }
+    old.user("dee").await;
+    for flags in ["--dry-run", ""] {
+        let warnings = import(flags).await;
+        assert!(warnings.contains("active users") && warnings.matches("here: 1.").count() == 2, "{warnings}");
+    }
+}

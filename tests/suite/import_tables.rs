@@ -7,7 +7,7 @@ use scim_tests::postgres::program;
 use tempfile::NamedTempFile;
 
 use crate::{
-    import::{assert_problems, counts},
+    import::{assert_problems, counts, warnings},
     prelude::*,
 };
 
@@ -312,7 +312,7 @@ async fn no_leaver_gets_in_by_a_missing_key_a_second_header_or_a_dropped_column(
 #[tokio::test]
 async fn the_suggested_flags_work_as_typed_where_two_names_may_mean_the_same() {
     let server = Server::start().await;
-    let csv = "id,scim_id,userName,login,status,is_active,mail,work_email\n1,a,ann,A,active,f,a@x,b@x\n";
+    let csv = "id,scim_id,userName,login,status,is_active,mail,work_email,x,X\n1,a,ann,A,active,f,a@x,b@x,,\n";
     let json = r#"{"id":1,"scim_id":"a","userName":"ann","login":"A","status":"active","is_active":false}"#;
     for input in [csv, json] {
         let tenant = server.tenant().await;
@@ -350,4 +350,22 @@ async fn a_scim_user_who_is_active_only_by_default_is_named_if_another_key_says_
         "{report}"
     );
     assert_eq!(tenant.get("/Users/ann").await.is(200)["active"], true);
+}
+
+#[tokio::test]
+async fn an_active_user_is_named_if_a_dropped_column_says_otherwise() {
+    let server = Server::start().await;
+    let csv =
+        "id,userName,active,status,revoked_at\na,a,t,active,\\N\nb,b,t,suspended,\nc,c,t,,2026-01-01\nd,d,f,gone,\n";
+    let row = |id: &str, key: &str, value: &str| json!({ "id": id, "userName": id, "active": id != "d", key: value });
+    let rows = [
+        row("a", "status", "active"),
+        row("b", "status", "suspended"),
+        row("c", "revoked_at", "1"),
+        row("d", "status", ""),
+    ];
+    for input in [csv.to_owned(), json!(rows).to_string()] {
+        let report = server.tenant().await.import_text(&mapped(&["status=", "revoked_at="]), input).await.is(200);
+        assert!(warnings(&report).contains("The users are: b, c."), "{report}");
+    }
 }

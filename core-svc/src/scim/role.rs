@@ -4,7 +4,10 @@
 //! What is written now is stored plainly. Format 1 stored the text, so stored roles are read
 //! through this module too.
 
-use std::{borrow::Cow, collections::HashMap};
+use std::{
+    borrow::Cow,
+    collections::{HashMap, HashSet},
+};
 
 use scim_proto::json::AnyCase;
 use serde_json::Value;
@@ -46,6 +49,12 @@ pub fn plainly(roles: &Value) -> Cow<'_, Value> {
     let stored: Vec<Value> = elements(roles).cloned().collect();
     let plain = stored.iter().map(|role| from_json_text(role).unwrap_or_else(|| role.clone())).collect();
     Cow::Owned(join_spellings(&stored, plain).into())
+}
+
+/// The values of a user's `roles`, folded.
+pub(crate) fn values_in(user: &Document) -> HashSet<String> {
+    let roles = plainly(user.get(ATTRIBUTE).unwrap_or(&Value::Null));
+    elements(&roles).filter_map(|role| role["value"].as_str()).map(|value| fold(value).into_owned()).collect()
 }
 
 /// Makes one element of a role that a list held in both spellings. `plain` is `original`, spelled plainly.

@@ -21,10 +21,12 @@ use super::{
     request::Admin,
 };
 use crate::{
+    http_error::HttpError,
     http_error::Result,
     media::Object,
     openapi::{self, about},
     state::Shared,
+    transfer::with_warnings,
     transfer::{Importer, Input, Limits, Mapping, Outcome, download},
 };
 
@@ -85,13 +87,20 @@ async fn import(Admin { core, mut exchange, endpoint_id, query, .. }: Admin<Impo
     let mut input = Input::new(exchange.header(header::CONTENT_TYPE), mapping.clone(), limits)?;
     let mut importer = Importer::start_with(core, endpoint_id, options, mapping, limits).await?;
     exchange.core.offload().start().await;
-    while let Some(chunk) = exchange.next_chunk().await? {
-        for item in input.feed(&chunk)? {
+    let read = async {
+        while let Some(chunk) = exchange.next_chunk().await? {
+            for item in input.feed(&chunk)? {
+                importer.take(item).await?;
+            }
+        }
+        for item in input.finish()? {
             importer.take(item).await?;
         }
-    }
-    for item in input.finish()? {
-        importer.take(item).await?;
+        Ok::<_, HttpError>(())
+    };
+    if let Err(mut error) = read.await {
+        error.cause = with_warnings(error.cause, importer.abandon().await);
+        return Err(error);
     }
     Ok(Reply::new(importer.conclude(|_, _| ()).await?))
 }

@@ -42,6 +42,8 @@ pub struct Entry {
     pub(super) text_bytes: usize,
     /// A measure of its memory, in which a member counts as one.
     pub(super) values: usize,
+    /// A column or key that was dropped, and whose value may say that the person has left.
+    pub(super) dropped_sign_of_leaving: Option<String>,
 }
 
 pub(super) struct Member {
@@ -117,7 +119,16 @@ impl Entry {
             body.insert(name, serde_json::from_str(value.get()).map_err(unreadable)?);
         }
         let kind = kind.or_else(|| kind_of(&body));
-        let mut entry = Self { line: Some(line), kind, body, members: None, bytes, text_bytes: text.len(), values };
+        let mut entry = Self {
+            line: Some(line),
+            kind,
+            body,
+            members: None,
+            bytes,
+            text_bytes: text.len(),
+            values,
+            dropped_sign_of_leaving: None,
+        };
         match members.pop() {
             Some((name, value)) if kind == Some(ResourceType::User) => {
                 (entry.values, entry.bytes) = (check_body(extent.values)?, text.len());
@@ -145,6 +156,7 @@ impl Entry {
             members: None,
             bytes,
             text_bytes: bytes,
+            dropped_sign_of_leaving: None,
         }
     }
 

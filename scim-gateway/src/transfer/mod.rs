@@ -16,7 +16,6 @@ mod spool;
 mod spreadsheet;
 mod table;
 
-pub(crate) use self::export::download;
 pub use self::{
     entry::Entry,
     export::{Format, export},
@@ -27,3 +26,4 @@ pub use self::{
     reader::Reader,
     report::{ImportProblem as Problem, Outcome, Report},
 };
+pub(crate) use self::{export::download, importer::with_warnings};

@@ -1,20 +1,11 @@
 //! What an event takes away from whom, and which later event makes up for missing it. There is no I/O here.
 
-use std::collections::HashSet;
-
 use scim_proto::v1::EventType::{self, *};
-use serde_json::Value;
 use uuid::Uuid;
 
 use crate::{
     failure::Result,
-    scim::{
-        Kind,
-        access::Summary,
-        document::{elements, text},
-        fold::fold,
-        role::plainly,
-    },
+    scim::{Kind, access::Summary, document::text, role},
     service::messages::event::EventData,
     store::{
         feed::events::{StoredEvent, TypeSet},
@@ -45,11 +36,7 @@ fn takes_away(now: Option<&Summary>, before: Option<&Summary>) -> bool {
 
 /// Whether the user's own attribute `roles` has lost a value.
 fn drops_a_role_value(data: &EventData) -> bool {
-    let values = |roles: Option<&Value>| -> HashSet<String> {
-        let roles = plainly(roles.unwrap_or(&Value::Null));
-        elements(&roles).filter_map(|role| role["value"].as_str()).map(|value| fold(value).to_string()).collect()
-    };
-    !values(data.previous.get("roles")).is_subset(&values(data.resource.as_ref().and_then(|user| user.get("roles"))))
+    !role::values_in(&data.previous).is_subset(&data.resource.as_deref().map(role::values_in).unwrap_or_default())
 }
 
 /// A member is taken for a user, since the event does not say.

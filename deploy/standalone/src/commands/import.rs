@@ -42,11 +42,18 @@ impl Import {
         let mapping = Mapping::parse(&self.map)?;
         let mut importer =
             Importer::start_with(operator.clone(), self.endpoint, options, mapping.clone(), limits).await?;
-        if ["http://", "https://"].iter().any(|scheme| self.from.starts_with(scheme)) {
-            Remote::new(&self.from, import_token(), limits)?.read_into(&mut importer).await?;
+        let read = if ["http://", "https://"].iter().any(|scheme| self.from.starts_with(scheme)) {
+            importer.expect_whole_directory();
+            Remote::new(&self.from, import_token(), limits)?.read_into(&mut importer).await
         } else {
             let input = Input::new("", mapping, limits)?;
-            read_file(&self.from, input, &mut importer).await.with_context(|| format!("importing {}", self.from))?;
+            read_file(&self.from, input, &mut importer).await.with_context(|| format!("importing {}", self.from))
+        };
+        if let Err(error) = read {
+            for warning in importer.abandon().await {
+                writeln!(std::io::stderr(), "Warning: {warning}")?;
+            }
+            return Err(error);
         }
         let bar = progress::bar("Members of groups", progress::COUNT, 0);
         let show = |done: usize, total: usize| {

@@ -66,7 +66,7 @@ impl Completeness {
             Some("The input has no user and no group.".to_owned())
         } else if self.groups.given > 0 && !has_members {
             Some(format!(
-                "None of the {} groups has a member, so they grant no role. Some servers, such as Ory Polis, show members only when asked.",
+                "None of the {} groups has a member in the input, so the new ones grant no role. One without a list of members keeps those that it has here. Some servers, such as Ory Polis, show members only when asked.",
                 self.groups.given
             ))
         } else {

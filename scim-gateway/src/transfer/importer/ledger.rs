@@ -40,6 +40,20 @@ impl Ledger {
         self.outcomes.len() > known
     }
 
+    pub fn has(&self, kind: ResourceType, id: &str) -> bool {
+        self.outcomes.contains_key(&digest(kind, id))
+    }
+
+    /// How many of the input's resources are known to be stored by now.
+    pub fn stored(&self, is_dry_run: bool) -> u64 {
+        let created = if is_dry_run { 0 } else { self.count(ImportOutcome::Created) };
+        created + self.count(ImportOutcome::Updated) + self.count(ImportOutcome::Unchanged)
+    }
+
+    fn count(&self, wanted: ImportOutcome) -> u64 {
+        self.outcomes.values().filter(|outcome| **outcome == wanted).count() as u64
+    }
+
     pub fn outcome(&self, kind: ResourceType, id: &str) -> ImportOutcome {
         self.outcomes.get(&digest(kind, id)).copied().unwrap_or_default()
     }
@@ -90,12 +104,11 @@ impl Ledger {
             self.problems.truncate(PROBLEMS_LISTED - 1);
             self.add_problem(problem);
         }
-        let count = |wanted| self.outcomes.values().filter(|outcome| **outcome == wanted).count() as u64;
         let total_problems = Some(self.problem_count).filter(|count| *count > self.problems.len() as u64);
         let report = Report {
-            created: count(ImportOutcome::Created),
-            updated: count(ImportOutcome::Updated),
-            unchanged: count(ImportOutcome::Unchanged),
+            created: self.count(ImportOutcome::Created),
+            updated: self.count(ImportOutcome::Updated),
+            unchanged: self.count(ImportOutcome::Unchanged),
             problems: self.problems,
         };
         self.warnings.extend(self.doubts.warnings());

@@ -1,6 +1,7 @@
 //! An import from start to end. Users and groups go to the core as they come, a batch at a time. Members wait until
 //! all of those are in, so the order of the input does not matter.
 
+mod absent;
 mod batch;
 mod completeness;
 mod doubts;
@@ -49,6 +50,12 @@ pub struct Importer {
     limits: Limits,
     bytes_since_new: usize,
     is_readable: bool,
+    is_whole_directory: bool,
+}
+
+pub(crate) fn with_warnings(mut error: Error, warnings: Vec<String>) -> Error {
+    error.detail.extend(warnings.iter().map(|warning| format!(" {warning}")));
+    error
 }
 
 impl Importer {
@@ -77,7 +84,20 @@ impl Importer {
             limits,
             bytes_since_new: 0,
             is_readable: false,
+            is_whole_directory: false,
         })
+    }
+
+    /// Has the warnings name what is stored and not in the input. That needs `scim.read` too.
+    pub fn expect_whole_directory(&mut self) {
+        self.is_whole_directory = true;
+    }
+
+    /// For an import that cannot go on: the warnings about what it has stored, which running it again would not give.
+    pub async fn abandon(mut self) -> Vec<String> {
+        // The first failure is the one to report.
+        _ = self.sender.await_batch(&mut self.ledger).await;
+        if self.sender.destination.options.dry_run { Vec::new() } else { self.ledger.doubts.warnings_of_changes() }
     }
 
     pub async fn add(&mut self, read: Read) -> Result<()> {
@@ -120,15 +140,28 @@ impl Importer {
 
     /// As [`Self::finish`], with the warnings.
     pub async fn conclude(mut self, progress: impl Fn(usize, usize)) -> Result<Outcome> {
-        self.check_format()?;
-        self.sender.finish(&mut self.ledger).await?;
-        let has_members = self.memberships.import(&self.sender.destination, &mut self.ledger, progress).await?;
+        let has_members = match self.send_the_rest(progress).await {
+            Ok(has_members) => has_members,
+            Err(error) => return Err(with_warnings(error, self.abandon().await)),
+        };
         // That there was no user needs no warning where the problems say why.
         if self.completeness.given() > 0 || self.ledger.problem_count() == 0 {
             self.ledger.warnings.extend(self.completeness.warning(has_members));
         }
         self.ledger.warnings.extend(self.mapping.warning());
         Ok(self.ledger.outcome_with(self.completeness.problem()))
+    }
+
+    /// Says whether any group was given a member.
+    async fn send_the_rest(&mut self, progress: impl Fn(usize, usize)) -> Result<bool> {
+        self.check_format()?;
+        self.sender.finish(&mut self.ledger).await?;
+        let destination = &self.sender.destination;
+        let has_members = std::mem::take(&mut self.memberships).import(destination, &mut self.ledger, progress).await?;
+        if self.is_whole_directory {
+            absent::note_absent(destination, &mut self.ledger).await?;
+        }
+        Ok(has_members)
     }
 
     fn check_format(&self) -> Result<()> {
@@ -191,7 +224,7 @@ impl Importer {
         self.bytes_since_new = 0;
         entry.body.take("id");
         let resource = if kind == ResourceType::User {
-            self.ledger.doubts.note_user(&id, &entry.body);
+            self.ledger.doubts.note_user(&id, &entry);
             self.memberships.note_groups_of(&id, entry.body.take("groups"))?;
             resource::Kind::User(pb::User { id, ..pb::User::from_json(entry.body) })
         } else {

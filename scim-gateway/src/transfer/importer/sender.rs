@@ -86,7 +86,7 @@ impl Sender {
         if is_large { self.await_batch(ledger).await } else { Ok(()) }
     }
 
-    async fn await_batch(&mut self, ledger: &mut Ledger) -> Result<()> {
+    pub async fn await_batch(&mut self, ledger: &mut Ledger) -> Result<()> {
         let Some(batch) = self.under_way.take() else { return Ok(()) };
         for Sent { resource, line, result } in batch.await.map_err(|_| Error::internal())?? {
             if result.outcome() == ImportOutcome::Refused && result.worth_repeating && !self.is_last_round {

@@ -1,5 +1,7 @@
 //! The message about names that are neither SCIM's nor mapped, with flags that work as typed.
 
+use std::collections::HashSet;
+
 use super::{
     Mapping, Path,
     guess::{caution, guess, rank},
@@ -21,7 +23,10 @@ fn listed(names: &[&String], separator: &str) -> String {
 impl Mapping {
     /// `what` is "columns" or "keys", and `own` has the input's other names that are not mapped.
     pub(in crate::transfer) fn advice(&self, what: &str, foreign: &[String], own: &[String]) -> String {
-        let (foreign, own) = (Vec::from_iter(foreign.iter().take(MOST_LISTED)), own.get(..MOST_LISTED).unwrap_or(own));
+        // One flag serves a name in every letter case.
+        let mut seen = HashSet::new();
+        let foreign = Vec::from_iter(foreign.iter().take(MOST_LISTED).filter(|name| seen.insert(name.to_lowercase())));
+        let own = own.get(..MOST_LISTED).unwrap_or(own);
         let (mut flags, mut choices) = (Vec::new(), Vec::new());
         for name in &foreign {
             let path = guess(name).unwrap_or_default();
@@ -33,17 +38,17 @@ impl Mapping {
             }
             if let [chosen, _, ..] = rivals[..] {
                 let choice =
-                    format!("{} may each be {path}. The flags take {}.", listed(&rivals, " and "), quoted(chosen));
+                    format!("{} may each be {path}. The example takes {}.", listed(&rivals, " and "), quoted(chosen));
                 choices.extend((!choices.contains(&choice)).then_some(choice));
             }
         }
-        let advice = format!(
-            "These {what} are not SCIM's: {}. Give each a SCIM path with --map FROM=PATH (map= over HTTP), or drop it with --map FROM=. \
-             For example: {}",
-            listed(&foreign, ", "),
+        let mut sentences = vec![format!("These {what} are not SCIM's: {}.", listed(&foreign, ", "))];
+        sentences.extend(choices.into_iter().chain(caution(foreign.into_iter())));
+        format!(
+            "{} Give each a SCIM path with --map FROM=PATH (map= over HTTP), or drop it with --map FROM=. For example: {}",
+            sentences.join(" "),
             flags.join(" ")
-        );
-        Vec::from_iter([advice].into_iter().chain(choices).chain(caution(foreign.into_iter()))).join("\n")
+        )
     }
 
     /// The names that stand for the path or may do so, the likeliest first.

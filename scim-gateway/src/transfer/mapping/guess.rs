@@ -6,7 +6,7 @@ use super::{Path, path::as_boolean, quoted};
 
 /// Each path, and its usual names without case and punctuation, the likeliest first.
 const USUAL: [(&str, &str); 16] = [
-    ("id", "scimid id userid uid uuid"),
+    ("id", "scimid scimuserid id userid uid uuid"),
     ("externalId", "externalid idpid"),
     ("userName", "username login loginname userprincipalname upn"),
     ("displayName", "displayname fullname name"),
@@ -14,18 +14,18 @@ const USUAL: [(&str, &str); 16] = [
     ("name.familyName", "familyname lastname surname"),
     ("emails.value", "email mail emailaddress primaryemail workemail"),
     ("phoneNumbers.value", "phone phonenumber mobile"),
-    ("active", "active isactive enabled isenabled accountenabled state status"),
+    ("active", "active isactive scimactive enabled isenabled accountenabled state status"),
     ("title", "title jobtitle"),
     ("department", "department dept"),
     ("employeeNumber", "employeenumber employeeid"),
     ("manager", "manager managerid"),
-    ("roles.value", "role"),
+    ("roles.value", "role rolename"),
     ("meta.created", "created createdat createdon"),
     ("meta.lastModified", "lastmodified updatedat modifiedat updated modified"),
 ];
 
 const OF_LEAVERS: &str = "inactive disabled deactivated deprovisioned offboarded suspended deleted archived locked banned \
-                          terminated removed expired left end_date enddate";
+                          terminated discarded revoked removed expired left end_date enddate";
 
 pub fn guess(name: &str) -> Option<&'static str> {
     usual(name).map(|(path, _)| path)

@@ -3,7 +3,7 @@
 use scim_proto::{json::AnyCase, urn::ENTERPRISE, v1::ResourceType};
 use serde_json::Value;
 
-use super::{Mapping, Path, quoted};
+use super::{Mapping, Path, quoted, says_gone};
 use crate::{media::Object, transfer::entry::Entry};
 
 const OF_GROUPS: [&str; 6] = ["schemas", "id", "externalId", "meta", "displayName", "members"];
@@ -36,6 +36,8 @@ impl Mapping {
             let (own, foreign) = entry.body.keys().cloned().partition(|key| is_scim(key, is_group));
             return Err(wrapper(&entry.body).map_or(Unfit::Foreign { foreign, own }, Unfit::Faulty));
         }
+        let sign = mapped.iter().find(|(key, path, value)| path.is_none() && says_gone(key, value));
+        entry.dropped_sign_of_leaving = sign.map(|(key, ..)| key.clone());
         for (key, path, value) in mapped {
             let Some(path) = path else { continue };
             path.put(&mut entry.body, value.clone()).map_err(|why| {

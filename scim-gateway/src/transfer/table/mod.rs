@@ -20,7 +20,7 @@ use super::{
     entry::{Entry, id_text},
     input::Item,
     limits::Limits,
-    mapping::{Mapping, quoted, require_active},
+    mapping::{Mapping, quoted, require_active, says_gone},
     reader::Read,
     report::ImportProblem,
 };
@@ -89,7 +89,20 @@ impl Table {
         let id = user.find("id").and_then(id_text).unwrap_or_default();
         let bytes = record.cells.iter().map(Vec::len).sum();
         let problem = |detail| ImportProblem::new(&id, detail).on_line(Some(record.line));
-        read.map(|()| Entry::of_user(user, record.line, bytes)).map_err(problem)
+        read.map_err(problem)?;
+        Ok(Entry {
+            dropped_sign_of_leaving: self.dropped_sign_of_leaving(record),
+            ..Entry::of_user(user, record.line, bytes)
+        })
+    }
+
+    fn dropped_sign_of_leaving(&self, record: &Record) -> Option<String> {
+        let mut dropped = self.columns.iter().zip(&record.cells).filter(|(column, _)| column.path.is_none());
+        let sign = dropped.find(|(column, bytes)| {
+            let text = cell::read(&String::from_utf8_lossy(bytes), self.header.delimiter);
+            text.is_ok_and(|text| says_gone(&column.name, &text.into()))
+        });
+        sign.map(|(column, _)| column.name.clone())
     }
 
     fn fill(&mut self, user: &mut Object, record: &Record) -> std::result::Result<(), String> {

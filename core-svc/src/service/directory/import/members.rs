@@ -10,7 +10,10 @@ use scim_proto::{
 use super::{Import, done};
 use crate::{
     failure::Result,
-    scim::{Document, Kind, keys::key},
+    scim::{
+        Document, Kind, Link,
+        keys::{as_kind, key},
+    },
     service::{
         directory::{
             get::not_found,
@@ -18,7 +21,10 @@ use crate::{
         },
         shared::untyped_ids::UntypedIds,
     },
-    store::directory::{record::Record, resources::Lock, writes::ExternalIds},
+    store::{
+        Transaction,
+        directory::{record::Record, resources::Lock, writes::ExternalIds},
+    },
 };
 
 const PROBLEMS_LISTED: usize = 1000;
@@ -67,23 +73,41 @@ impl Import<'_> {
             return Ok(result);
         }
         result.set_outcome(ImportOutcome::Updated);
+        let is_joining_group = |id: &&String| {
+            let key = untyped.settle(key(Kind::User, id));
+            key == as_kind(key, Kind::Group) && difference.added.binary_search(&key).is_ok()
+        };
+        let numbers = request.member_ids.iter().filter(|id| id.bytes().all(|byte| byte.is_ascii_digit()));
+        result.taken_for_groups = numbers.filter(is_joining_group).take(PROBLEMS_LISTED).cloned().collect();
         if self.options.dry_run {
-            return Ok(result);
+            drop(transaction);
+        } else {
+            self.write_members(transaction, &before, &added, &difference).await?;
         }
+        result.lets_back_in = before.version > 1 && self.has_former_member(group, &difference.added).await?;
+        Ok(result)
+    }
 
+    async fn write_members(
+        &self,
+        transaction: Transaction,
+        before: &Record,
+        added: &[Link],
+        difference: &Difference,
+    ) -> Result<()> {
+        let (tenant, group) = (transaction.tenant(self.call.endpoint()), before.id);
         let mut after = before.clone();
         after.member_count += added.len() as i64 - difference.removed.len() as i64;
         after.advance(time::now());
         let subjects = [&difference.added[..], &difference.removed].concat();
-        let events = self.events(tenant, &subjects, || self.call.update_events(&before, &after, &difference)).await?;
+        let events = self.events(tenant, &subjects, || self.call.update_events(before, &after, difference)).await?;
         // A group's first members are part of what was imported, and no change to it.
         if before.version == 1 && before.member_count == 0 {
             after.modified = before.modified;
         }
         tenant.remove_members(group, &difference.removed).await?;
-        tenant.add_members(group, &added).await?;
-        tenant.update(&before, &after, ExternalIds::Shared, events).await?;
-        self.commit(transaction).await?;
-        Ok(result)
+        tenant.add_members(group, added).await?;
+        tenant.update(before, &after, ExternalIds::Shared, events).await?;
+        self.commit(transaction).await
     }
 }

@@ -1,6 +1,7 @@
 //! Taking in another server's users and groups under their own ids. Each step compares before it writes, so an import
 //! can be run again at any point.
 
+mod history;
 mod incoming;
 mod members;
 mod resources;
@@ -57,7 +58,7 @@ impl Directory {
         if request.resources.len() > MAX_RESOURCES {
             return Err(Error::too_many(format!("One call imports up to {MAX_RESOURCES} resources.")).into());
         }
-        // An import starts with an empty call, so that it knows of every removal before it.
+        // The gateway's importer starts with an empty call, after which the feed has every removal before the import.
         if request.resources.is_empty() {
             self.feed.advance_feed().await?;
         }

@@ -148,7 +148,7 @@ impl Import<'_> {
                 Plan::Insert(record) if !taken.contains(&record.id) => self.written(ImportOutcome::Created, &record),
                 Plan::Insert(_) | Plan::Alone => db.retrying(|| self.write_alone(item)).await.or_else(refused)?,
             };
-            result.lets_back_in = result.outcome() > ImportOutcome::Unchanged && plans.returning.contains(&item.key);
+            result.lets_back_in |= result.outcome() > ImportOutcome::Unchanged && plans.returning.contains(&item.key);
             results.push(result);
         }
         Ok(results)
@@ -199,7 +199,7 @@ impl Import<'_> {
         let tenant = transaction.tenant(self.call.endpoint());
         let stored = tenant.lock(item.kind, item.key, Lock::Change).await?;
         let doc = self.document(item, stored.as_ref())?;
-        let result = match stored {
+        let (mut result, change) = match stored {
             Some(before) if before.doc == doc => return Ok(done(ImportOutcome::Unchanged)),
             Some(before) => {
                 let mut after = before.with_doc(doc);
@@ -209,17 +209,22 @@ impl Import<'_> {
                 let events = self.events(tenant, subjects, events).await?;
                 tenant.update(&before, &after, (&self.call.loaded.flags).into(), events).await?;
                 self.call.group_writer(&transaction).updated(&before, &after, &[]).await?;
-                self.written(ImportOutcome::Updated, &after)
+                (self.written(ImportOutcome::Updated, &after), Some((before, after)))
             }
             None => {
                 let record = item.record(doc);
                 self.insert(tenant, &[&record]).await?;
                 self.call.group_writer(&transaction).created(&record).await?;
-                self.written(ImportOutcome::Created, &record)
+                (self.written(ImportOutcome::Created, &record), None)
             }
         };
-        if !self.options.dry_run {
+        if self.options.dry_run {
+            drop(transaction);
+        } else {
             self.commit(transaction).await?;
+        }
+        if let Some((before, after)) = change {
+            result.lets_back_in = self.has_former_role(item.key, &before.doc, &after.doc).await?;
         }
         Ok(result)
     }
