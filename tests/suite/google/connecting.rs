@@ -192,3 +192,31 @@ async fn a_pause_another_preset_and_a_deletion_each_stop_the_passes() {
     tenant.admin.delete("").await.is(204);
     eventually("the key goes", async || (server.store.count("google_connections").await == 0).then_some(())).await;
 }
+
+#[tokio::test]
+async fn a_pass_follows_at_once_on_a_resume_and_on_a_restore_of_the_database() {
+    let (_, mut server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &[]).await;
+    let leaves = async |id: &str| {
+        eventually("they leave", async || (!active(&tenant).await.contains(&id.to_owned())).then_some(())).await
+    };
+    for (id, stop, go_on) in [
+        ("ann", json!({ "active": false }), json!({ "active": true })),
+        ("bob", json!({ "preset": "okta" }), json!({ "preset": "google" })),
+    ] {
+        tenant.admin.send("PATCH", "", stop).await.is(200);
+        workspace.edit(|it| it.set(id, "suspended", true));
+        tenant.admin.send("PATCH", "", go_on).await.is(200);
+        leaves(id).await;
+    }
+
+    tenant.sync().await;
+    let backup = server.store.back_up().await;
+    workspace.edit(|it| it.set("zoe", "suspended", true));
+    tenant.sync().await;
+    tenant.cursor_now().await;
+    server.process.terminate().await;
+    server.store.go_back_to(&backup).await;
+    server.resume().await;
+    leaves("zoe").await;
+}

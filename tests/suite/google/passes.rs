@@ -281,3 +281,41 @@ async fn a_customer_whose_answers_do_not_come_delays_no_other() {
     slow.release_answers();
     counts(&waiting[0].last_pass().await);
 }
+
+#[tokio::test]
+async fn strict_validation_refuses_nobody_from_google() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = server.tenant_with(json!({ "preset": "google", "config": { "StrictSchemaValidation": true } })).await;
+    tenant.admin.put("/google", workspace.settings()).await.is(200);
+    counts(&tenant.last_pass().await);
+    assert!(active(&tenant).await.contains(&"ann".to_owned()));
+}
+
+#[tokio::test]
+async fn an_erasure_from_before_the_move_to_google_is_remembered_and_no_other() {
+    let (_, server, workspace) = start(&[]).await;
+    let (tenant, google_id) = (server.tenant().await, "108234567890123456789");
+    workspace.edit(|it| it.add_user(google_id));
+    workspace.edit(|it| it.set(google_id, "suspended", true));
+    for (id, external_id) in [("1", google_id), ("2", "1042")] {
+        tenant.import(json!([{ "id": id, "userName": id, "externalId": external_id, "active": false }])).await;
+        tenant.admin.post("/erase", json!({ "id": id })).await.is(204);
+    }
+    tenant.admin.send("PATCH", "", json!({ "preset": "google" })).await.is(200);
+    tenant.admin.put("/google", workspace.settings()).await.is(200);
+    counts(&tenant.last_pass().await);
+    assert!(!stored(&tenant, "Users").await.contains_key(google_id));
+    assert_eq!(server.store.count("erased_external_ids").await, 1);
+}
+
+#[tokio::test]
+async fn a_mapped_group_that_is_no_longer_read_is_not_only_said_to_be_deleted() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &["admins"]).await;
+    let oncall = stored(&tenant, "Groups").await["oncall"]["id"].clone();
+    tenant.set_roles(json!({ "roles": [{ "name": "pager", "groups": [oncall] }] })).await;
+    workspace.edit(|it| it.leave("admins", "oncall"));
+    tenant.sync().await;
+    let health = crate::health::until_problems(&tenant, &["role_in_doubt"]).await.to_string();
+    assert!(health.contains("or is no longer among the groups that are read"), "{health}");
+}

@@ -2,7 +2,7 @@
 
 use std::{collections::HashSet, sync::Arc};
 
-use scim_proto::{time, v1::EventType};
+use scim_proto::{flags::Flags, time, v1::EventType};
 
 use super::{
     batched::{Batched, InsertKey, NewUser},
@@ -34,10 +34,10 @@ impl Call<'_> {
     }
 
     /// Creates all of them or none, in one statement.
-    pub async fn create_users(&self, bodies: &[&Document]) -> Result<Vec<Record>> {
+    pub async fn create_users(&self, bodies: &[&Document], flags: &Flags) -> Result<Vec<Record>> {
         let mut users = Vec::new();
         for body in bodies {
-            users.push(Record::new(Kind::User, self.read_new(Kind::User, body)?.doc, time::now()));
+            users.push(Record::new(Kind::User, self.read_body(Kind::User, None, body, flags)?.doc, time::now()));
         }
         self.insert_users(&Vec::from_iter(&users)).await?;
         Ok(users)

@@ -22,6 +22,7 @@ use self::untold::not_told;
 use super::{
     directory::{Directory, call::Call},
     feed::Feed,
+    google,
     health::Health,
     logs::Logs,
     shared::{
@@ -188,10 +189,11 @@ impl Erasure {
                 tenant.rewrite_events(vec![deletion.position], |event| by_id.erased_from(event)).await?;
             }
         }
-        if call.loaded.endpoint.is_mirror() || tenant.google_connection_or_remains().await?.is_some() {
-            for external_id in versions.iter().filter_map(|doc| text(doc, "externalId")) {
-                tenant.note_erased_external_id(hash_within(endpoint, external_id)).await?;
-            }
+        // A pass would read them again, also if the directory is connected to Google only later.
+        let is_read = call.loaded.endpoint.is_mirror() || tenant.google_connection_or_remains().await?.is_some();
+        let external_ids = versions.iter().filter_map(|doc| text(doc, "externalId"));
+        for external_id in external_ids.filter(|id| is_read || google::may_be_user_id(id)) {
+            tenant.note_erased_external_id(hash_within(endpoint, external_id)).await?;
         }
         let mut person = Person { id: id.to_owned(), values: versions.iter().flat_map(values_in).collect() };
         person.add_values_of(tenant.erasure_traces(user).await?)?;

@@ -41,6 +41,11 @@ pub enum Member {
     Everyone,
 }
 
+/// Google's ids of users are numbers of about 21 digits, which hardly any other provider's are.
+pub fn may_be_user_id(text: &str) -> bool {
+    text.len() >= 18 && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
 fn text(value: &Value) -> Option<&str> {
     value.as_str().filter(|text| !text.trim().is_empty())
 }

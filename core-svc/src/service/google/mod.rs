@@ -24,6 +24,7 @@ use serde_json::{Value, json};
 use tokio::sync::{Notify, Semaphore};
 use uuid::Uuid;
 
+pub use self::mapping::may_be_user_id;
 use self::{client::Api, key::ServiceKey};
 use super::{
     directory::Directory,

@@ -12,6 +12,7 @@ use crate::{
     console::actions,
     http_error::Result,
     pages::{
+        google,
         roles::{self, Change},
         session::Visit,
         widgets::{self, card, cell},
@@ -44,7 +45,8 @@ pub fn cases(visit: &Visit, problem: &pb::Problem) -> Markup {
         let why = html! {
             @match doubt.cause() {
                 DoubtCause::GroupGone => {
-                    "It was deleted."
+                    @if google::is_mirror(&visit.endpoint) { "It was deleted, or is no longer among the groups that are read." }
+                    @else { "It was deleted." }
                     @if let Some(id) = &doubt.namesake_id { " " (visit.link(ResourceType::Group, id, "Another group")) " has its name now." }
                 },
                 DoubtCause::GroupChanged => "It was given another externalId.",

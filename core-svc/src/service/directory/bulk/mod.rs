@@ -79,7 +79,7 @@ impl Call<'_> {
             return Vec::new();
         }
         let bodies: Vec<_> = batch.iter().filter_map(|index| items.get(*index)?.new_user()).collect();
-        match self.create_users(&bodies).await {
+        match self.create_users(&bodies, &self.loaded.flags).await {
             Ok(users) => users.iter().map(|user| Ok(user.into())).collect(),
             Err(Failure::Refused(_)) => Vec::new(),
             Err(failure) => {

@@ -37,7 +37,7 @@ pub struct Writer<'a> {
     lease: &'a Lease<'a>,
     /// It has the endpoint's own rights, as a provider's credential has, and so its writes are no audit entries.
     caller: Caller,
-    /// For updates, which are not to depend on what the endpoint lets a provider send. A create follows its flags.
+    /// What is read from Google is not to depend on what the endpoint lets a provider send.
     flags: Flags,
     /// By their keys. Any other id is its key.
     pub imported_ids: HashMap<Uuid, String>,
@@ -96,7 +96,7 @@ impl<'a> Writer<'a> {
 
     /// All of them or none. Gives their keys.
     pub async fn create_users(&self, docs: &[&Document]) -> Written<Vec<Uuid>> {
-        let created = self.call().await?.create_users(docs).await;
+        let created = self.call().await?.create_users(docs, &self.flags).await;
         written(created.map(|users| users.into_iter().map(|user| user.id).collect()))
     }
 

@@ -9,7 +9,7 @@ use scim_proto::{
 
 use super::{Judge, short};
 use crate::service::{
-    health::facts::{COUNTED, NAMED},
+    health::facts::{COUNTED, NAMED, SyncFacts},
     messages::health::{Problem, RoleDoubt},
 };
 
@@ -17,7 +17,8 @@ fn cause(doubt: &RoleDoubt) -> DoubtCause {
     doubt.cause.try_into().unwrap_or_default()
 }
 
-fn finding(doubt: &RoleDoubt) -> String {
+/// `is_read` says that scimd reads the directory from its provider.
+fn finding(doubt: &RoleDoubt, is_read: bool) -> String {
     let role = doubt.roles.first().map(|role| short(role)).unwrap_or_default();
     let person = doubt.person.as_ref().map(|(_, name)| short(name)).unwrap_or_default();
     let group = match doubt.group_display.as_str() {
@@ -25,6 +26,9 @@ fn finding(doubt: &RoleDoubt) -> String {
         name => format!("The group {}", short(name)),
     };
     match cause(doubt) {
+        DoubtCause::GroupGone if is_read => {
+            format!("{group}, which granted {role}, was deleted, or is no longer among the groups that are read.")
+        }
         DoubtCause::GroupGone => format!("{group}, which granted {role}, was deleted."),
         DoubtCause::GroupChanged => format!("{group}, which grants {role}, was given another externalId."),
         DoubtCause::GroupEmpty => format!("{group}, which grants {role}, has come back without its members."),
@@ -74,7 +78,7 @@ impl Judge<'_> {
         self.look_again_at(self.now + MINUTE);
 
         let at_least = if facts.doubts.len() >= COUNTED { "at least " } else { "" };
-        let first = finding(&open.first()?.doubt);
+        let first = finding(&open.first()?.doubt, !matches!(facts.sync, SyncFacts::NotRead));
         let summary = match open.len() - 1 {
             0 => first,
             1 => format!("{first} There is 1 more case."),
