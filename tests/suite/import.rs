@@ -327,3 +327,18 @@ async fn a_catch_up_names_what_the_other_server_no_longer_has() {
         assert!(warnings.contains("active users") && warnings.matches("here: 1.").count() == 2, "{warnings}");
     }
 }
+
+#[tokio::test]
+async fn after_a_call_that_has_failed_halfway_it_says_that_names_may_be_missing() {
+    let server = Server::on(Store::sqlite(), &[]).await;
+    let tenant = server.tenant().await;
+    let users = |active| json!(["ann", "bob"].map(|id| json!({ "id": id, "userName": id, "active": active })));
+    tenant.import(users(false)).await;
+    let overflow = "SELECT abs(-9223372036854775807 - 1)";
+    let trigger =
+        format!("CREATE TRIGGER fail BEFORE UPDATE ON resources WHEN NEW.name_key = 'bob' BEGIN {overflow}; END");
+    server.store.execute(&trigger).await;
+    let failed = tenant.admin.post("/import", users(true)).await.is(500);
+    assert_eq!(tenant.get("/Users/ann").await.is(200)["active"], true);
+    assert!(text(&failed["detail"]).contains("may not name everyone"), "{failed}");
+}

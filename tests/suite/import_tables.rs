@@ -355,8 +355,7 @@ async fn a_scim_user_who_is_active_only_by_default_is_named_if_another_key_says_
 #[tokio::test]
 async fn an_active_user_is_named_if_a_dropped_column_says_otherwise() {
     let server = Server::start().await;
-    let csv =
-        "id,userName,active,status,revoked_at\na,a,t,active,\\N\nb,b,t,suspended,\nc,c,t,,2026-01-01\nd,d,f,gone,\n";
+    let csv = "id,userName,active,status,revoked_at\na,a,t,CA,\\N\nb,b,t,suspended,\nc,c,t,,2026-01-01\nd,d,f,gone,\n";
     let row = |id: &str, key: &str, value: &str| json!({ "id": id, "userName": id, "active": id != "d", key: value });
     let rows = [
         row("a", "status", "active"),

@@ -1,9 +1,15 @@
 //! The calls that an import makes.
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
+
 use scim_proto::{
-    error::{Reason, Result},
+    error::{Error, Reason, Result},
     v1::{self as pb, ImportOutcome},
 };
+use uuid::Uuid;
 
 use crate::core::{Client, TRANSFER_PATIENCE, patiently};
 
@@ -14,8 +20,10 @@ const BYTES: usize = 1 << 20;
 pub struct Destination {
     pub core: Client,
     pub endpoint_id: String,
-    pub import_id: String,
+    import_id: String,
     pub options: pb::ImportOptions,
+    /// Whether a call has failed that may have stored something, of which no answer will tell.
+    has_lost_results: Arc<AtomicBool>,
 }
 
 #[derive(Default)]
@@ -36,6 +44,23 @@ pub fn refused(detail: String) -> pb::ImportResult {
 }
 
 impl Destination {
+    pub fn new(core: Client, endpoint_id: String, options: pb::ImportOptions) -> Self {
+        Self { core, endpoint_id, import_id: Uuid::now_v7().into(), options, has_lost_results: Arc::default() }
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let warning = "A call failed after it may have stored some users or groups, so the warnings may not name everyone \
+                       who got access back. The endpoint's user.access_changed events do.";
+        self.has_lost_results.load(Relaxed).then(|| warning.to_owned())
+    }
+
+    fn note_failure(&self, status: &tonic::Status) {
+        let reason = Error::from(status.clone()).reason;
+        if !self.options.dry_run && [Reason::Unavailable, Reason::Internal].contains(&reason) {
+            self.has_lost_results.store(true, Relaxed);
+        }
+    }
+
     pub async fn send(&self, resources: &[pb::Resource]) -> Result<Vec<pb::ImportResult>> {
         let call = || async {
             let request = pb::ImportResourcesRequest {
@@ -44,7 +69,7 @@ impl Destination {
                 options: Some(self.options),
                 import_id: self.import_id.clone(),
             };
-            self.core.transfer().import_resources(request).await
+            self.core.transfer().import_resources(request).await.inspect_err(|status| self.note_failure(status))
         };
         Ok(patiently(TRANSFER_PATIENCE, call).await?.results)
     }
@@ -54,7 +79,7 @@ impl Destination {
         let call = || async {
             let (endpoint_id, import_id) = (self.endpoint_id.clone(), self.import_id.clone());
             let request = pb::ImportMembersRequest { endpoint_id, import_id, options: Some(self.options), ..list() };
-            self.core.transfer().import_members(request).await
+            self.core.transfer().import_members(request).await.inspect_err(|status| self.note_failure(status))
         };
         match patiently(TRANSFER_PATIENCE, call).await {
             Err(error) if error.reason == Reason::TooLarge => {

@@ -16,7 +16,6 @@ use scim_proto::{
     json::{AnyCase, Message},
     v1::{self as pb, ResourceType, resource},
 };
-use uuid::Uuid;
 
 use self::{batch::Destination, completeness::Completeness, ledger::Ledger, members::Memberships, sender::Sender};
 use super::{
@@ -71,7 +70,7 @@ impl Importer {
         mapping: Mapping,
         limits: Limits,
     ) -> Result<Self> {
-        let destination = Destination { core, endpoint_id, import_id: Uuid::now_v7().into(), options };
+        let destination = Destination::new(core, endpoint_id, options);
         destination.send(&[]).await?;
         Ok(Self {
             sender: Sender::new(destination),
@@ -97,7 +96,10 @@ impl Importer {
     pub async fn abandon(mut self) -> Vec<String> {
         // The first failure is the one to report.
         _ = self.sender.await_batch(&mut self.ledger).await;
-        if self.sender.destination.options.dry_run { Vec::new() } else { self.ledger.doubts.warnings_of_changes() }
+        let destination = self.sender.destination;
+        let of_changes =
+            if destination.options.dry_run { Vec::new() } else { self.ledger.doubts.warnings_of_changes() };
+        of_changes.into_iter().chain(destination.warning()).collect()
     }
 
     pub async fn add(&mut self, read: Read) -> Result<()> {
@@ -148,7 +150,7 @@ impl Importer {
         if self.completeness.given() > 0 || self.ledger.problem_count() == 0 {
             self.ledger.warnings.extend(self.completeness.warning(has_members));
         }
-        self.ledger.warnings.extend(self.mapping.warning());
+        self.ledger.warnings.extend(self.mapping.warning().into_iter().chain(self.sender.destination.warning()));
         Ok(self.ledger.outcome_with(self.completeness.problem()))
     }
 
@@ -197,6 +199,10 @@ impl Importer {
             }
         };
         self.completeness.note_resource(entry.kind);
+        if let Some((kind, id)) = entry.kind.zip(entry.id()).filter(|_| self.is_whole_directory) {
+            // The other server has it, although it cannot be imported.
+            self.ledger.is_new(kind, &id);
+        }
         self.ledger.add_problem(ImportProblem::new(&entry.id().unwrap_or_default(), detail).on_line(entry.line));
         Ok(())
     }

@@ -53,8 +53,13 @@ pub fn says_gone(name: &str, value: &Value) -> bool {
     if Path::is_attribute(name) || value.is_null() || value == "" {
         return false;
     }
-    let says = || as_boolean(&value.as_str().map_or_else(|| value.to_string(), String::from));
-    if marks_leavers(name) { says() != Some(false) } else { guess(name) == Some("active") && says() != Some(true) }
+    let text = || value.as_str().map_or_else(|| value.to_string(), String::from);
+    if marks_leavers(name) {
+        as_boolean(&text()) != Some(false)
+    } else {
+        // A `state` may as well be part of an address.
+        guess(name) == Some("active") && (as_boolean(&text()) == Some(false) || marks_leavers(&text()))
+    }
 }
 
 pub fn caution<'a>(names: impl Iterator<Item = &'a String>) -> Option<String> {
