@@ -4,7 +4,10 @@ use sea_orm::FromQueryResult;
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Conn, Tenant, database::sql::sql};
+use super::{
+    Conn, Tenant,
+    database::sql::{Sql, sql},
+};
 use crate::failure::Result;
 
 /// Its table explains the fields.
@@ -15,6 +18,8 @@ pub struct Connection {
     pub settings: Settings,
     pub revision: Uuid,
     pub pass_id: Option<Uuid>,
+    /// Once the key has been forgotten, it is the time of that.
+    pub due_at: i64,
     pub is_requested: bool,
     pub complete_at: i64,
     pub overdue_at: i64,
@@ -84,7 +89,19 @@ impl LastPass {
     }
 }
 
+/// A pass that is running keeps its lease, and the next follows it.
+fn request_passes() -> Sql {
+    sql!(
+        "UPDATE google_connections SET is_requested = TRUE, due_at = CASE WHEN pass_id IS NULL THEN 0 ELSE due_at END
+         WHERE sealed_key <> ''"
+    )
+}
+
 impl Conn {
+    pub async fn request_google_passes(&self) -> Result<()> {
+        self.run(request_passes()).await.map(drop)
+    }
+
     /// The endpoints whose pass is due, or whose lease has run out. One that is paused waits.
     pub async fn due_google_passes(&self, now: i64, limit: usize) -> Result<Vec<Uuid>> {
         let select = sql!(
@@ -154,20 +171,16 @@ impl Tenant<'_> {
 
     /// Says whether there is a connection.
     pub async fn request_google_pass(&self) -> Result<bool> {
-        let update = sql!(
-            "UPDATE google_connections SET is_requested = TRUE, due_at = CASE WHEN pass_id IS NULL THEN 0 ELSE due_at END
-             WHERE endpoint_id = ? AND sealed_key <> ''",
-            self.endpoint
-        );
-        Ok(self.conn.run(update).await? == 1)
+        Ok(self.conn.run(sql!("? AND endpoint_id = ?", request_passes(), self.endpoint)).await? == 1)
     }
 
     /// Gives what remains, unless there was no key.
     pub async fn forget_google_key(&self) -> Result<Option<Connection>> {
         let update = sql!(
-            "UPDATE google_connections SET sealed_key = '', revision = {revision}, pass_id = NULL, last_pass = NULL
+            "UPDATE google_connections SET sealed_key = '', revision = {revision}, pass_id = NULL, last_pass = NULL,
+                 due_at = {now}
              WHERE endpoint_id = {endpoint} AND sealed_key <> '' RETURNING *";
-            revision = Uuid::new_v4(), endpoint = self.endpoint
+            revision = Uuid::new_v4(), now = scim_proto::time::now(), endpoint = self.endpoint
         );
         Ok(self.conn.rows(update).await?.pop())
     }

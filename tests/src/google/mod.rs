@@ -6,7 +6,7 @@ mod routes;
 mod sign_in;
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeMap, BTreeSet, HashMap},
     sync::{Arc, Mutex, MutexGuard},
     time::Instant,
 };
@@ -52,6 +52,8 @@ pub struct State {
     pub omitting: f64,
     /// The ids that every list leaves out.
     pub unlisted: Vec<String>,
+    /// What the lists of these groups' members show, in place of what is true.
+    pub stale_members: BTreeMap<String, BTreeSet<String>>,
     /// A request whose path and query hold one of these texts gets its status.
     pub broken: Vec<(String, u16)>,
     /// The most items in a page, beside what the request asks for.
@@ -110,6 +112,7 @@ impl Google {
             failing: 0.0,
             omitting: 0.0,
             unlisted: Vec::new(),
+            stale_members: BTreeMap::new(),
             broken: Vec::new(),
             page_size: usize::MAX,
             token_generation: 0,

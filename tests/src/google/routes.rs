@@ -113,7 +113,12 @@ impl State {
             ["users"] => ("users", size(500)?, Box::new(directory.users.range(rest).map(|(id, _)| id))),
             ["groups"] => ("groups", size(200)?, Box::new(directory.groups.range(rest).map(|(id, _)| id))),
             ["groups", key, "members"] => {
-                ("members", size(200)?, Box::new(directory.members[&group(key)?].range(rest)))
+                let id = group(key)?;
+                (
+                    "members",
+                    size(200)?,
+                    Box::new(self.stale_members.get(&id).unwrap_or(&directory.members[&id]).range(rest)),
+                )
             }
             ["users", key] if directory.deleted_users.contains(key) && key.len() % 2 == 0 => {
                 return Err((412, "conditionNotMet", "User is deleted."));

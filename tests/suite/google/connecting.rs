@@ -220,3 +220,32 @@ async fn a_pass_follows_at_once_on_a_resume_and_on_a_restore_of_the_database() {
     server.resume().await;
     leaves("zoe").await;
 }
+
+#[tokio::test]
+async fn a_directory_that_nothing_feeds_needs_attention_until_a_provider_calls() {
+    let (_, server, workspace) = start(&[]).await;
+    let imported = server.tenant().await;
+    imported.import(json!([{ "id": 1, "userName": "ann" }])).await;
+    imported.admin.send("PATCH", "", json!({ "preset": "google" })).await.is(200);
+    let left = workspace.connect(&server, &[]).await;
+    left.admin.delete("/google").await.is(204);
+    left.admin.send("PATCH", "", json!({ "preset": "okta" })).await.is(200);
+    let empty = server.preset("google").await;
+    assert_eq!(
+        [failing(&imported).await, failing(&left).await, failing(&empty).await].map(|it| it.is_some()),
+        [true, true, false]
+    );
+
+    left.user("eve").await;
+    eventually("the provider has called", async || failing(&left).await.is_none().then_some(())).await;
+}
+
+#[tokio::test]
+async fn the_advice_is_to_remove_people_in_google() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &[]).await;
+    let ann = text(&stored(&tenant, "Users").await["ann"]["id"]);
+    tenant.delete(&format!("/Users/{ann}")).await.is(403);
+    let problems = crate::health::until_problems(&tenant, &["removal_refused"]).await.to_string();
+    assert!(problems.contains("Remove them in Google Workspace"), "{problems}");
+}

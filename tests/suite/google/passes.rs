@@ -319,3 +319,41 @@ async fn a_mapped_group_that_is_no_longer_read_is_not_only_said_to_be_deleted() 
     let health = crate::health::until_problems(&tenant, &["role_in_doubt"]).await.to_string();
     assert!(health.contains("or is no longer among the groups that are read"), "{health}");
 }
+
+#[tokio::test]
+async fn a_list_of_members_that_is_out_of_date_lets_no_leaver_back_in() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &["admins"]).await;
+    workspace.edit(|it| it.leave("oncall", "ann"));
+    tenant.sync().await;
+    workspace.state().stale_members.insert("oncall".into(), ["ann".to_owned()].into());
+    counts(&tenant.sync().await);
+    assert_eq!(active(&tenant).await, ["zoe"]);
+    workspace.edit(|it| it.join("oncall", "ann"));
+    counts(&tenant.sync().await);
+    assert_eq!(active(&tenant).await, ["ann", "zoe"]);
+}
+
+#[tokio::test]
+async fn a_group_whose_place_is_not_confirmed_keeps_the_groups_in_it() {
+    let (_, server, workspace) = start(&[]).await;
+    workspace.edit(|it| it.join("sales-eu", "admins"));
+    let tenant = workspace.connect(&server, &["sales-eu", "sales-us"]).await;
+    workspace.edit(|it| {
+        it.leave("sales-eu", "admins");
+        it.join("sales-us", "admins");
+    });
+    workspace.state().unlisted = vec!["admins".into()];
+    workspace.state().broken = vec![("sales-us/members/admins".into(), 403)];
+    assert_eq!(tenant.sync().await["complete"], false);
+    assert_eq!(memberships(&tenant).await["admins"], ["oncall", "zoe"]);
+}
+
+#[tokio::test]
+async fn an_inactive_user_of_whom_google_will_say_nothing_is_no_problem() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &[]).await;
+    workspace.edit(|it| it.delete("cy"));
+    workspace.state().broken = vec![("/users/cy".into(), 403)];
+    counts(&tenant.sync().await);
+}

@@ -179,7 +179,7 @@ impl EndpointAdmin {
         let transaction = self.db.begin().await?;
         let old =
             transaction.lock_endpoint(&request.endpoint_id).await?.ok_or_else(|| no_endpoint(&request.endpoint_id))?;
-        let (before, was_read) = (settings(&old), old.active && old.is_mirror());
+        let (before, was_read) = (settings(&old), old.is_read());
         // A field that is not sent stays as it is.
         let text = |name, new: Option<String>, old| if new.is_some() { label(name, new) } else { Ok(old) };
         let (mass_removal_users, mass_removal_percent) = request
@@ -201,13 +201,13 @@ impl EndpointAdmin {
         };
         let updated = message(endpoint.clone())?;
         transaction.update_endpoint(&endpoint).await?;
-        if endpoint.active && endpoint.is_mirror() && !was_read {
-            transaction.tenant(endpoint.id).request_google_pass().await?;
-        }
         let entry =
             caller.did(Action::EndpointUpdated, endpoint.id).to(endpoint.id).changing(&before, &settings(&endpoint));
         transaction.commit_with(&entry).await?;
         self.sign_in.clear_caches();
+        if endpoint.is_read() && !was_read {
+            self.db.idempotent_writer().tenant(endpoint.id).request_google_pass().await?;
+        }
         self.db.recheck_health(endpoint.id).await;
         if old.active && !updated.active {
             self.sign_in.end_lost_streams().await;

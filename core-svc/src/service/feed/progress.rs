@@ -146,8 +146,8 @@ impl Feed {
         self.db.set_epoch_server(None);
         self.sign_in.clear_caches();
         let webhooks = self.db.idempotent_writer().note_lost_history().await?;
-        // A directory that scimd reads itself has its lost removals back after a pass.
-        self.db.idempotent_writer().advance_google_passes(0).await?;
+        // A pass repeats the removals that were lost.
+        self.db.idempotent_writer().request_google_passes().await?;
         tracing::warn!(webhooks, "the database was restored or lost events, so its webhooks are marked as expired");
         Ok(())
     }

@@ -55,7 +55,10 @@ pub struct Facts {
 pub enum SyncFacts {
     #[default]
     NotRead,
-    NoKey,
+    /// It has had a directory, which nothing has fed since this time.
+    NoKey {
+        since: i64,
+    },
     Connected {
         complete_at: i64,
         overdue_at: i64,
@@ -132,6 +135,7 @@ impl Health {
         });
         // The tracker is read first, so that a removal cannot slip from it to a webhook unseen.
         let unannounced_since = tenant.oldest_unannounced_removal().await?;
+        let sync = sync(tenant, endpoint, contact.last_request_at).await?;
         let mut facts = Facts {
             contact,
             credentials: credentials.collect(),
@@ -140,7 +144,7 @@ impl Health {
             unread: reader.unread_writes(vec![endpoint.id]).await?,
             webhooks: self.webhook_facts(endpoint.id).await?,
             doubts: self.doubts(endpoint.id).await?,
-            sync: sync(tenant, endpoint).await?,
+            sync,
             unannounced_since,
             subjects: HashMap::new(),
         };
@@ -215,16 +219,26 @@ impl Health {
     }
 }
 
-async fn sync(tenant: Tenant<'_>, endpoint: &Endpoint) -> Result<SyncFacts> {
-    Ok(match tenant.google_connection().await? {
-        Some(connection) => SyncFacts::Connected {
-            complete_at: connection.complete_at,
-            overdue_at: connection.overdue_at,
-            last: connection.last_pass()?.unwrap_or_default(),
-        },
-        None if endpoint.is_mirror() => SyncFacts::NoKey,
-        None => SyncFacts::NotRead,
-    })
+async fn sync(tenant: Tenant<'_>, endpoint: &Endpoint, last_request_at: Option<i64>) -> Result<SyncFacts> {
+    let unfed_since = match tenant.google_connection_or_remains().await? {
+        Some(connection) if connection.settings.has_key() => {
+            let last = connection.last_pass()?.unwrap_or_default();
+            return Ok(SyncFacts::Connected {
+                complete_at: connection.complete_at,
+                overdue_at: connection.overdue_at,
+                last,
+            });
+        }
+        // One that has never had a directory is only waiting.
+        _ if endpoint.is_mirror() && last_request_at.is_none() => {
+            (tenant.count_active_users().await? > 0).then_some(endpoint.updated_at)
+        }
+        _ if endpoint.is_mirror() => last_request_at,
+        // It has left Google, and its new provider has yet to call.
+        Some(remains) => last_request_at.filter(|last| *last <= remains.due_at),
+        None => None,
+    };
+    Ok(unfed_since.map_or(SyncFacts::NotRead, |since| SyncFacts::NoKey { since }))
 }
 
 async fn leavers(tenant: Tenant<'_>, endpoint: &Endpoint, record: &HealthRecord, now: i64) -> Result<Leavers> {

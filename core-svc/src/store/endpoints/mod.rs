@@ -73,6 +73,11 @@ impl Endpoint {
         self.preset.as_deref() == Some(scim_proto::flags::GOOGLE)
     }
 
+    /// Whether passes read its directory now.
+    pub fn is_read(&self) -> bool {
+        self.active && self.is_mirror()
+    }
+
     pub(in crate::store) fn read(row: endpoint::Model) -> Result<Self> {
         let endpoint::Model { id, name, display_name, description, preset, active, created_at, updated_at, .. } = row;
         let config = row.config.as_deref().map(serde_json::from_str).transpose()?;

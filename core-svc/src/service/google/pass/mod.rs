@@ -47,6 +47,11 @@ impl<'a> Pass<'a> {
         tally: &'a mut Tally,
     ) -> Result<()> {
         let reader = google.db.reader().tenant(connection.endpoint_id);
+        // Another replica may have resumed it a moment ago.
+        let cached = google.endpoints.cached(&connection.endpoint_id.to_string()).await?;
+        if !cached.endpoint.is_read() {
+            google.endpoints.clear();
+        }
         let mut writer = Writer::open(&google.directory, lease, connection.endpoint_id).await?;
         let stored = Stored::read(reader, connection.endpoint_id, &mut writer).await?;
         let customer = &connection.settings.customer_id;

@@ -103,7 +103,7 @@ impl Pass<'_> {
             }
             // A stored group may have moved into one whose list left it out.
             let others = Vec::from_iter(self.stored.groups.keys().filter(|id| !reached.contains(*id)).cloned());
-            let (nested, outside) = self.split_by_nesting(&mut reading, read_before, others).await;
+            let (nested, outside) = self.split_by_nesting(&mut reading, read_before, others).await?;
             if nested.is_empty() {
                 reading.gone.extend(outside.iter().filter_map(|id| self.stored.key(Kind::Group, id)));
             }
@@ -143,14 +143,14 @@ impl Pass<'_> {
         }
     }
 
-    /// Those that are in one of the groups that were read after the first `skipped`, and those that are not.
+    /// Those that are in one of the groups that were read after the first `skipped`, and those that certainly are not.
     async fn split_by_nesting(
         &mut self,
         reading: &mut Reading,
         skipped: usize,
         ids: Vec<GoogleId>,
-    ) -> (Vec<GoogleId>, Vec<GoogleId>) {
-        let (mut nested, mut outside) = (Vec::new(), Vec::new());
+    ) -> Result<(Vec<GoogleId>, Vec<GoogleId>)> {
+        let (mut nested, mut outside, mut unconfirmed) = (Vec::new(), Vec::new(), Vec::new());
         for id in ids {
             match self.is_in_any(reading.groups.get(skipped..).unwrap_or_default(), &id).await {
                 Ok(true) => nested.push(id),
@@ -158,10 +158,18 @@ impl Pass<'_> {
                 Err(fault) => {
                     self.tally.note_fault(Some(&id), None, "A group may no longer be among those to read.", &fault);
                     reading.is_whole = false;
+                    unconfirmed.extend(self.stored.key(Kind::Group, &id));
                 }
             }
         }
-        (nested, outside)
+        // The groups in a group that stays must stay too.
+        while let Some(group) = unconfirmed.pop().filter(|_| !outside.is_empty()) {
+            let members = self.reader.all_members(group).await?;
+            let key = |id: &GoogleId| self.stored.key(Kind::Group, id);
+            let inner = outside.extract_if(.., |id| key(id).is_some_and(|key| members.contains(&key)));
+            unconfirmed.extend(inner.filter_map(|id| key(&id)));
+        }
+        Ok((nested, outside))
     }
 
     async fn ask_for_groups(&mut self, reading: &mut Reading, ids: Vec<GoogleId>) -> Vec<Group> {

@@ -107,6 +107,9 @@ impl Pass<'_> {
                 match answer {
                     Ok(user) => present.push(user),
                     Err(Fault::Gone) => self.remove(id).await?,
+                    // They have no access to lose, and asking again would bring no other answer.
+                    Err(Fault::Forbidden(_) | Fault::Unexpected(_))
+                        if self.stored.users.get(id).is_some_and(|user| user.may_be_long_gone()) => {}
                     Err(fault) => unconfirmed.extend(self.stored.key(Kind::User, id).map(|key| (id, key, fault))),
                 }
             }
@@ -125,15 +128,20 @@ impl Pass<'_> {
     /// [`Fault::Gone`] also for one who is certainly not among those who are read.
     async fn ask_for(&self, id: &str, scope: &WhoIsRead<'_>) -> Result<User, Fault> {
         let user = self.confirm_user(id).await?;
+        // The list of members that has a leaver again may be out of date.
+        let is_returning = self.stored.users.get(id).is_some_and(|stored| !stored.is_active);
         let is_read = match scope {
-            _ if scope.lists(&user) => true,
-            WhoIsRead::MembersOf(reading) if user.is_active && !user.is_guest => self.is_in_scope(id, reading).await?,
-            _ => false,
+            WhoIsRead::MembersOf(reading)
+                if user.is_active && !user.is_guest && (is_returning || !scope.lists(&user)) =>
+            {
+                self.is_in_scope(id, reading).await?
+            }
+            _ => scope.lists(&user),
         };
         if is_read { Ok(user) } else { Err(Fault::Gone) }
     }
 
-    /// For a user whom no group has listed. They may have moved to a group whose list left them out.
+    /// Asks, and does not go by the lists. A user may have moved to a group whose list left them out.
     async fn is_in_scope(&self, user: &str, reading: &Reading) -> Result<bool, Fault> {
         let answers = join_all(reading.roots.iter().map(|root| self.confirm_nested_membership(root, user))).await;
         if answers.contains(&Ok(true)) {

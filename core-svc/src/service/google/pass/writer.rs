@@ -37,7 +37,7 @@ pub struct Writer<'a> {
     lease: &'a Lease<'a>,
     /// It has the endpoint's own rights, as a provider's credential has, and so its writes are no audit entries.
     caller: Caller,
-    /// What is read from Google is not to depend on what the endpoint lets a provider send.
+    /// For reading a user or a change, which is not to depend on what the endpoint lets a provider send.
     flags: Flags,
     /// By their keys. Any other id is its key.
     pub imported_ids: HashMap<Uuid, String>,

@@ -11,7 +11,7 @@ impl Judge<'_> {
     pub(super) fn sync_failing(&mut self) -> Option<Problem> {
         let (complete_at, overdue_at, last) = match &self.facts.sync {
             SyncFacts::NotRead => return None,
-            SyncFacts::NoKey => return self.not_connected(),
+            SyncFacts::NoKey { since } => return self.not_connected(*since),
             SyncFacts::Connected { complete_at, overdue_at, last } => (*complete_at, *overdue_at, last),
         };
         let summary = if last.is_refused {
@@ -23,7 +23,7 @@ impl Judge<'_> {
             return None;
         };
         let cause = last.problems.first().map_or(
-            "The endpoint has been paused, or a pass takes longer than SCIM_GOOGLE_INTERVAL allows for.",
+            "The endpoint has been paused, scimd has been away or restored, or a pass takes longer than SCIM_GOOGLE_INTERVAL allows for.",
             |first| &first.detail,
         );
         let problem = Problem {
@@ -40,11 +40,10 @@ impl Judge<'_> {
         self.raises(SyncFailing, start, None)
     }
 
-    /// An endpoint that has never had a directory is only waiting.
-    fn not_connected(&mut self) -> Option<Problem> {
-        let since = self.facts.contact.last_request_at?;
+    fn not_connected(&mut self, since: i64) -> Option<Problem> {
         let summary = "No key for Google Workspace is stored.";
-        let detail = format!("{summary} The directory is not being read. {EFFECT}");
+        let detail =
+            format!("{summary} The directory is not being read. Give a key, or connect another provider. {EFFECT}");
         self.raises_anew_every(24 * HOUR, since).then(|| Problem::new(SyncFailing, since, summary.to_owned(), detail))
     }
 }
