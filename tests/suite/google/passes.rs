@@ -187,8 +187,13 @@ async fn a_group_that_has_moved_unlisted_keeps_the_groups_in_it() {
         it.join("sales-us", "admins");
     });
     workspace.state().unlisted = vec!["admins".into()];
-    assert_eq!(counts(&tenant.sync().await)[2], 0);
-    assert_eq!(memberships(&tenant).await["admins"], ["oncall", "zoe"]);
+    // At first Google does not confirm its new place either.
+    for broken in [vec![("sales-us/members/admins".to_owned(), 403)], Vec::new()] {
+        workspace.state().broken.clone_from(&broken);
+        let pass = tenant.sync().await;
+        assert!(pass["removed"] == 0 && pass["complete"] == broken.is_empty(), "{pass}");
+        assert_eq!(memberships(&tenant).await["admins"], ["oncall", "zoe"]);
+    }
 }
 
 #[tokio::test]
@@ -332,21 +337,6 @@ async fn a_list_of_members_that_is_out_of_date_lets_no_leaver_back_in() {
     workspace.edit(|it| it.join("oncall", "ann"));
     counts(&tenant.sync().await);
     assert_eq!(active(&tenant).await, ["ann", "zoe"]);
-}
-
-#[tokio::test]
-async fn a_group_whose_place_is_not_confirmed_keeps_the_groups_in_it() {
-    let (_, server, workspace) = start(&[]).await;
-    workspace.edit(|it| it.join("sales-eu", "admins"));
-    let tenant = workspace.connect(&server, &["sales-eu", "sales-us"]).await;
-    workspace.edit(|it| {
-        it.leave("sales-eu", "admins");
-        it.join("sales-us", "admins");
-    });
-    workspace.state().unlisted = vec!["admins".into()];
-    workspace.state().broken = vec![("sales-us/members/admins".into(), 403)];
-    assert_eq!(tenant.sync().await["complete"], false);
-    assert_eq!(memberships(&tenant).await["admins"], ["oncall", "zoe"]);
 }
 
 #[tokio::test]
