@@ -355,16 +355,19 @@ async fn a_scim_user_who_is_active_only_by_default_is_named_if_another_key_says_
 #[tokio::test]
 async fn an_active_user_is_named_if_a_dropped_column_says_otherwise() {
     let server = Server::start().await;
-    let csv = "id,userName,active,status,revoked_at\na,a,t,CA,\\N\nb,b,t,suspended,\nc,c,t,,2026-01-01\nd,d,f,gone,\n";
+    let csv = "id,userName,active,status,state,revoked_at\na,a,t,active,CA,\\N\nb,b,t,resigned,,\nc,c,t,,,2026-01-01\n\
+               d,d,f,gone,,\ne,e,t,,suspended,\n";
     let row = |id: &str, key: &str, value: &str| json!({ "id": id, "userName": id, "active": id != "d", key: value });
     let rows = [
         row("a", "status", "active"),
-        row("b", "status", "suspended"),
+        row("b", "status", "2"),
         row("c", "revoked_at", "1"),
         row("d", "status", ""),
+        row("e", "state", "0"),
     ];
     for input in [csv.to_owned(), json!(rows).to_string()] {
-        let report = server.tenant().await.import_text(&mapped(&["status=", "revoked_at="]), input).await.is(200);
-        assert!(warnings(&report).contains("The users are: b, c."), "{report}");
+        let report =
+            server.tenant().await.import_text(&mapped(&["status=", "state=", "revoked_at="]), input).await.is(200);
+        assert!(warnings(&report).contains("The users are: b, c, e."), "{report}");
     }
 }

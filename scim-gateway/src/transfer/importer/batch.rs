@@ -54,11 +54,15 @@ impl Destination {
         self.has_lost_results.load(Relaxed).then(|| warning.to_owned())
     }
 
-    fn note_failure(&self, status: &tonic::Status) {
-        let reason = Error::from(status.clone()).reason;
-        if !self.options.dry_run && [Reason::Unavailable, Reason::Internal].contains(&reason) {
-            self.has_lost_results.store(true, Relaxed);
+    fn noting(&self, failure: tonic::Status) -> tonic::Status {
+        if [Reason::Unavailable, Reason::Internal].contains(&Error::from(failure.clone()).reason) {
+            self.note_lost_results();
         }
+        failure
+    }
+
+    fn note_lost_results(&self) {
+        self.has_lost_results.store(!self.options.dry_run, Relaxed);
     }
 
     pub async fn send(&self, resources: &[pb::Resource]) -> Result<Vec<pb::ImportResult>> {
@@ -69,7 +73,10 @@ impl Destination {
                 options: Some(self.options),
                 import_id: self.import_id.clone(),
             };
-            self.core.transfer().import_resources(request).await.inspect_err(|status| self.note_failure(status))
+            match self.core.transfer().import_resources(request).await {
+                Err(status) if !resources.is_empty() => Err(self.noting(status)),
+                answer => answer,
+            }
         };
         Ok(patiently(TRANSFER_PATIENCE, call).await?.results)
     }
@@ -79,7 +86,7 @@ impl Destination {
         let call = || async {
             let (endpoint_id, import_id) = (self.endpoint_id.clone(), self.import_id.clone());
             let request = pb::ImportMembersRequest { endpoint_id, import_id, options: Some(self.options), ..list() };
-            self.core.transfer().import_members(request).await.inspect_err(|status| self.note_failure(status))
+            self.core.transfer().import_members(request).await.map_err(|status| self.noting(status))
         };
         match patiently(TRANSFER_PATIENCE, call).await {
             Err(error) if error.reason == Reason::TooLarge => {
@@ -117,6 +124,10 @@ impl Batch {
                 Err(error) if error.reason == Reason::TooLarge => {
                     let (first, second) = part.split_at(part.len() / 2);
                     parts.extend([second, first]);
+                }
+                Err(error) if !results.is_empty() => {
+                    destination.note_lost_results();
+                    return Err(error);
                 }
                 outcome => results.extend(outcome?),
             }

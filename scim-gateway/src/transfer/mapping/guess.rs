@@ -56,9 +56,11 @@ pub fn says_gone(name: &str, value: &Value) -> bool {
     let text = || value.as_str().map_or_else(|| value.to_string(), String::from);
     if marks_leavers(name) {
         as_boolean(&text()) != Some(false)
+    } else if name.eq_ignore_ascii_case("state") {
+        // It may as well be part of an address.
+        as_boolean(&text()) == Some(false) || marks_leavers(&text())
     } else {
-        // A `state` may as well be part of an address.
-        guess(name) == Some("active") && (as_boolean(&text()) == Some(false) || marks_leavers(&text()))
+        guess(name) == Some("active") && as_boolean(&text()) != Some(true)
     }
 }
 
