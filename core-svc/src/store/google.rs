@@ -18,7 +18,7 @@ pub struct Connection {
     pub settings: Settings,
     pub revision: Uuid,
     pub pass_id: Option<Uuid>,
-    /// Once the key has been forgotten, it is the time of that.
+    /// Once the key has been forgotten, it is the time after which no pass fed the directory.
     pub due_at: i64,
     pub is_requested: bool,
     pub complete_at: i64,
@@ -175,12 +175,12 @@ impl Tenant<'_> {
     }
 
     /// Gives what remains, unless there was no key.
-    pub async fn forget_google_key(&self) -> Result<Option<Connection>> {
+    pub async fn forget_google_key(&self, fed_until: i64) -> Result<Option<Connection>> {
         let update = sql!(
             "UPDATE google_connections SET sealed_key = '', revision = {revision}, pass_id = NULL, last_pass = NULL,
-                 due_at = {now}
+                 due_at = {fed_until}
              WHERE endpoint_id = {endpoint} AND sealed_key <> '' RETURNING *";
-            revision = Uuid::new_v4(), now = scim_proto::time::now(), endpoint = self.endpoint
+            revision = Uuid::new_v4(), fed_until, endpoint = self.endpoint
         );
         Ok(self.conn.rows(update).await?.pop())
     }
@@ -234,8 +234,8 @@ impl Tenant<'_> {
         self.conn.run(release).await.map(drop)
     }
 
-    /// Does nothing if the pass has lost its lease.
-    pub async fn note_google_pass(&self, claimed: &Connection, pass: &LastPass, grace: i64) -> Result<()> {
+    /// Does nothing, and says so, if the pass has lost its lease.
+    pub async fn note_google_pass(&self, claimed: &Connection, pass: &LastPass, grace: i64) -> Result<bool> {
         let complete_at = if pass.is_complete() { pass.finished_at } else { claimed.complete_at };
         let update = sql!(
             "UPDATE google_connections SET last_pass = {json}, complete_at = {complete_at}, overdue_at = {overdue_at}
@@ -243,6 +243,6 @@ impl Tenant<'_> {
             json = serde_json::to_string(pass)?, complete_at, overdue_at = complete_at + grace,
             endpoint = self.endpoint, pass = claimed.pass_id, revision = claimed.revision
         );
-        self.conn.run(update).await.map(drop)
+        Ok(self.conn.run(update).await? == 1)
     }
 }

@@ -236,16 +236,60 @@ async fn a_directory_that_nothing_feeds_needs_attention_until_a_provider_calls()
         [true, true, false]
     );
 
+    // The list shows what the last check has stored, and makes no check of its own.
+    let is_listed =
+        async || server.admin.get("/endpoints?state=attention").await.is(200).to_string().contains(&left.id);
+    let is_settled = async || server.store.count("endpoint_health WHERE due_at = 0").await == 0 && is_listed().await;
+    eventually("no check is due", async || is_settled().await.then_some(())).await;
     left.user("eve").await;
-    eventually("the provider has called", async || failing(&left).await.is_none().then_some(())).await;
+    eventually("the provider has called", async || (!is_listed().await).then_some(())).await;
 }
 
 #[tokio::test]
-async fn the_advice_is_to_remove_people_in_google() {
+async fn a_provider_that_has_called_before_the_key_is_forgotten_need_not_call_again() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &[]).await;
+    let last_request = async || tenant.admin.get("/health").await.is(200)["lastRequestAt"].clone();
+    let of_the_pass = last_request().await;
+    tenant.admin.send("PATCH", "", json!({ "preset": "okta" })).await.is(200);
+    tenant.user("eve").await;
+    eventually("the provider has called", async || (last_request().await != of_the_pass).then_some(())).await;
+    tenant.admin.delete("/google").await.is(204);
+    assert_eq!(failing(&tenant).await, None);
+}
+
+#[tokio::test]
+async fn a_pass_that_outlasts_its_key_or_preset_is_not_the_call_of_a_new_provider() {
+    let (_, server, workspace) = start(&[]).await;
+    for ends_after_the_preset in [false, true] {
+        workspace.edit(|it| it.set("ann", "suspended", false));
+        let tenant = workspace.connect(&server, &[]).await;
+        workspace.edit(|it| it.set("ann", "suspended", true));
+        workspace.hold_answers_after(1);
+        tenant.admin.post("/google/sync", json!({})).await.is(202);
+        eventually("the pass has written", async || (active(&tenant).await.len() == 3).then_some(())).await;
+        let forget = async || tenant.admin.delete("/google").await.is(204);
+        let move_on = async || tenant.admin.send("PATCH", "", json!({ "preset": "okta" })).await.is(200);
+        let ended =
+            || server.process.log().iter().filter(|line| line.to_string().contains("a pass over Google ended")).count();
+        let before = ended();
+        _ = if ends_after_the_preset { move_on().await } else { forget().await };
+        workspace.release_answers();
+        eventually("the pass ends", async || (ended() > before).then_some(())).await;
+        _ = if ends_after_the_preset { forget().await } else { move_on().await };
+        assert!(failing(&tenant).await.is_some(), "{ends_after_the_preset}");
+    }
+}
+
+#[tokio::test]
+async fn the_advice_is_to_remove_people_in_google_while_only_that_writes_the_directory() {
     let (_, server, workspace) = start(&[]).await;
     let tenant = workspace.connect(&server, &[]).await;
     let ann = text(&stored(&tenant, "Users").await["ann"]["id"]);
     tenant.delete(&format!("/Users/{ann}")).await.is(403);
     let problems = crate::health::until_problems(&tenant, &["removal_refused"]).await.to_string();
     assert!(problems.contains("Remove them in Google Workspace"), "{problems}");
+    tenant.admin.send("PATCH", "", json!({ "preset": "generic" })).await.is(200);
+    let problems = tenant.admin.get("/health").await.is(200).to_string();
+    assert!(problems.contains("Remove them here"), "{problems}");
 }

@@ -334,9 +334,21 @@ async fn a_list_of_members_that_is_out_of_date_lets_no_leaver_back_in() {
     workspace.state().stale_members.insert("oncall".into(), ["ann".to_owned()].into());
     counts(&tenant.sync().await);
     assert_eq!(active(&tenant).await, ["zoe"]);
+    tenant.admin.post("/erase", json!({ "id": stored(&tenant, "Users").await["ann"]["id"] })).await.is(204);
+    assert_eq!(counts(&tenant.sync().await), [0, 0, 0]);
     workspace.edit(|it| it.join("oncall", "ann"));
     counts(&tenant.sync().await);
     assert_eq!(active(&tenant).await, ["ann", "zoe"]);
+}
+
+#[tokio::test]
+async fn a_user_of_another_domain_returns_although_an_unrelated_group_cannot_be_read() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = workspace.connect(&server, &["sales-eu", "sales-us"]).await;
+    workspace.edit(|it| it.set("cy", "suspended", false));
+    workspace.state().broken = vec![("hasMember".into(), 400), ("sales-eu/members".into(), 403)];
+    assert_eq!(tenant.sync().await["complete"], false);
+    assert_eq!(active(&tenant).await, ["bob", "cy"]);
 }
 
 #[tokio::test]

@@ -205,8 +205,11 @@ impl EndpointAdmin {
             caller.did(Action::EndpointUpdated, endpoint.id).to(endpoint.id).changing(&before, &settings(&endpoint));
         transaction.commit_with(&entry).await?;
         self.sign_in.clear_caches();
-        if endpoint.is_read() && !was_read {
-            self.db.idempotent_writer().tenant(endpoint.id).request_google_pass().await?;
+        if endpoint.is_read()
+            && !was_read
+            && let Err(error) = self.db.idempotent_writer().tenant(endpoint.id).request_google_pass().await
+        {
+            tracing::warn!(%error, endpoint = %endpoint.id, "cannot ask for a pass over Google");
         }
         self.db.recheck_health(endpoint.id).await;
         if old.active && !updated.active {

@@ -169,9 +169,11 @@ impl Google {
 
     pub async fn disconnect_google(&self, caller: &Caller, request: pb::DisconnectGoogleRequest) -> Result<()> {
         let endpoint = self.endpoints.managed_or_set_up(caller, &request.endpoint_id).await?;
+        let stored = self.endpoints.stored(&endpoint.to_string()).await?;
+        let fed_until = if stored.is_mirror() { scim_proto::time::now() } else { stored.updated_at };
         let delete = || async {
             let transaction = self.db.begin().await?;
-            let deleted = transaction.tenant(endpoint).forget_google_key().await?.ok_or_else(not_connected)?;
+            let deleted = transaction.tenant(endpoint).forget_google_key(fed_until).await?.ok_or_else(not_connected)?;
             transaction
                 .commit_with(&caller.did(Action::GoogleDisconnected, endpoint).ending(&shown(&deleted.settings)?))
                 .await

@@ -115,10 +115,12 @@ impl Google {
     async fn finish(&self, claimed: &Connection, pass: &LastPass) -> Result<()> {
         let (endpoint, transaction) = (claimed.endpoint_id, self.db.begin().await?);
         let tenant = transaction.tenant(endpoint);
-        tenant.note_google_pass(claimed, pass, self.grace()).await?;
+        let is_the_provider = tenant.note_google_pass(claimed, pass, self.grace()).await?
+            && transaction.endpoint(&endpoint.to_string()).await?.is_some_and(|stored| stored.is_mirror());
         tenant.release_google_pass(claimed, pass.started_at.saturating_add(self.interval)).await?;
-        // To health, a pass that has brought anything is the provider's request.
-        if pass.is_complete() || pass.created + pass.updated + pass.removed > 0 {
+        // To health, a pass that has brought anything is the provider's request. One that has outlasted its key or preset
+        // would be taken for the first call of the next provider.
+        if is_the_provider && (pass.is_complete() || pass.created + pass.updated + pass.removed > 0) {
             let contact = Contact { last_request_at: Some(pass.finished_at), last_success_at: Some(pass.finished_at) };
             transaction.note_requests(&BTreeMap::from([(endpoint, contact)])).await?;
         }

@@ -43,6 +43,8 @@ pub struct Facts {
     pub unread: Vec<UnreadWrite>,
     pub webhooks: Vec<WebhookFacts>,
     pub doubts: Vec<DoubtFacts>,
+    /// Whether only passes may write the directory.
+    pub is_mirror: bool,
     pub sync: SyncFacts,
     /// The time of the oldest removal whose access events have not been made yet.
     pub unannounced_since: Option<i64>,
@@ -144,6 +146,7 @@ impl Health {
             unread: reader.unread_writes(vec![endpoint.id]).await?,
             webhooks: self.webhook_facts(endpoint.id).await?,
             doubts: self.doubts(endpoint.id).await?,
+            is_mirror: endpoint.is_mirror(),
             sync,
             unannounced_since,
             subjects: HashMap::new(),

@@ -88,7 +88,8 @@ impl Conn {
             exists = is_endpoint(),
             request = later("last_request_at"),
             success = later("last_success_at"),
-            ended_by_requests = bit(ProblemKind::AuthenticationFailing) | bit(ProblemKind::RequestsFailing) | bit(ProblemKind::RoleInDoubt)
+            ended_by_requests = bit(ProblemKind::AuthenticationFailing) | bit(ProblemKind::RequestsFailing)
+                | bit(ProblemKind::RoleInDoubt) | bit(ProblemKind::SyncFailing)
         );
         self.run(upsert).await.map(drop)
     }

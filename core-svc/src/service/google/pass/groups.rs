@@ -107,7 +107,7 @@ impl Pass<'_> {
             let doubted =
                 self.stored.users.iter().filter(|(_, user)| user.may_be_long_gone() && held.contains(&user.key));
             let retries = self.confirm(doubted.map(|(id, _)| id.clone()).collect(), &WhoIsRead::Everyone).await?;
-            self.retry(retries).await?;
+            self.retry(retries, &WhoIsRead::Everyone).await?;
             for user in self.stored.users.values().filter(|user| !user.may_be_long_gone()) {
                 match (user.standing == Standing::Gone, held.contains(&user.key)) {
                     (false, false) => joined.push((Kind::User, user.key)),

@@ -143,7 +143,8 @@ impl Pass<'_> {
         }
     }
 
-    /// Those that are in one of the groups that were read after the first `skipped`, and those that certainly are not.
+    /// Those that are in one of the groups that were read after the first `skipped`, and those that are not. A group
+    /// of which Google does not say is neither, nor are its stored members.
     async fn split_by_nesting(
         &mut self,
         reading: &mut Reading,

@@ -70,7 +70,7 @@ impl Pass<'_> {
                 self.deactivate(None, key).await?;
             }
         }
-        self.retry(retries).await?;
+        self.retry(retries, scope).await?;
         self.settle_managers(is_whole).await?;
         Ok(true)
     }
@@ -107,7 +107,7 @@ impl Pass<'_> {
                 match answer {
                     Ok(user) => present.push(user),
                     Err(Fault::Gone) => self.remove(id).await?,
-                    // They have no access to lose, and asking again would bring no other answer.
+                    // They have no access to lose, and Google may never say more of somebody who left long ago.
                     Err(Fault::Forbidden(_) | Fault::Unexpected(_))
                         if self.stored.users.get(id).is_some_and(|user| user.may_be_long_gone()) => {}
                     Err(fault) => unconfirmed.extend(self.stored.key(Kind::User, id).map(|key| (id, key, fault))),
@@ -129,7 +129,8 @@ impl Pass<'_> {
     async fn ask_for(&self, id: &str, scope: &WhoIsRead<'_>) -> Result<User, Fault> {
         let user = self.confirm_user(id).await?;
         // The list of members that has a leaver again may be out of date.
-        let is_returning = self.stored.users.get(id).is_some_and(|stored| !stored.is_active);
+        let is_returning =
+            self.stored.users.get(id).map_or_else(|| self.stored.was_erased(id), |stored| !stored.is_active);
         let is_read = match scope {
             WhoIsRead::MembersOf(reading)
                 if user.is_active && !user.is_guest && (is_returning || !scope.lists(&user)) =>
@@ -151,8 +152,10 @@ impl Pass<'_> {
             // That group may be one of every user, and Google does not document whether its answer counts those.
             None if reading.has_unread_group => Err(Fault::Unexpected("A group was not read.".to_owned())),
             None => Ok(false),
-            Some(fault) if !reading.is_whole => Err(Fault::Unexpected(fault.to_string())),
-            Some(_) => self.is_in_any(&reading.groups, user).await,
+            Some(fault) => match self.is_in_any(&reading.groups, user).await {
+                Ok(false) if !reading.is_whole => Err(Fault::Unexpected(fault.to_string())),
+                answer => answer,
+            },
         }
     }
 
@@ -225,11 +228,15 @@ impl Pass<'_> {
 
     /// Frees each one's address, which may have been swapped, or a leaver's. Google is asked again, since a list may be
     /// out of date, and two users are read at different times.
-    pub(super) async fn retry(&mut self, retries: Retries) -> Result<()> {
+    pub(super) async fn retry(&mut self, retries: Retries, scope: &WhoIsRead<'_>) -> Result<()> {
         for id in retries {
             let key = self.stored.key(Kind::User, &id);
-            let user = match self.confirm_user(&id).await {
+            let user = match self.ask_for(&id, scope).await {
                 Ok(user) => user,
+                Err(Fault::Gone) => {
+                    self.remove(&id).await?;
+                    continue;
+                }
                 Err(fault) => {
                     self.tally.note_fault(
                         Some(&id),

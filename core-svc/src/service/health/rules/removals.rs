@@ -11,7 +11,7 @@ use super::{Judge, with_others};
 use crate::{
     scim::health::MassRemoval,
     service::{
-        health::facts::{COUNTED, NAMED, Removed, SyncFacts},
+        health::facts::{COUNTED, NAMED, Removed},
         messages::health::Problem,
     },
     store::health::{
@@ -46,14 +46,11 @@ impl Judge<'_> {
             let is_one_group = refused.iter().all(|other| other.group_id == removal.group_id);
             let group = self.display(removal.group_id).filter(|_| is_one_group).map(|group| format!(" from {group}"));
             let summary = format!("The provider's request to remove {who}{} was refused.", group.unwrap_or_default());
-            let cure = match facts.sync {
-                SyncFacts::Connected { .. } => {
-                    "They still have that access. Remove them in Google Workspace, which this directory is read from, \
+            let cure = if facts.is_mirror {
+                "They still have that access. Remove them in Google Workspace, which this directory is read from, \
                      and revoke the credential that sent this."
-                }
-                _ => {
-                    "They still have that access. Remove them here, and mend the cause so that the next removal gets through."
-                }
+            } else {
+                "They still have that access. Remove them here, and mend the cause so that the next removal gets through."
             };
             (summary, cure)
         } else if first == ANY_RESOURCE {

@@ -9,7 +9,7 @@ use scim_proto::{
 
 use super::{Judge, short};
 use crate::service::{
-    health::facts::{COUNTED, NAMED, SyncFacts},
+    health::facts::{COUNTED, NAMED},
     messages::health::{Problem, RoleDoubt},
 };
 
@@ -78,7 +78,7 @@ impl Judge<'_> {
         self.look_again_at(self.now + MINUTE);
 
         let at_least = if facts.doubts.len() >= COUNTED { "at least " } else { "" };
-        let first = finding(&open.first()?.doubt, !matches!(facts.sync, SyncFacts::NotRead));
+        let first = finding(&open.first()?.doubt, facts.is_mirror);
         let summary = match open.len() - 1 {
             0 => first,
             1 => format!("{first} There is 1 more case."),
