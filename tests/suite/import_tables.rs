@@ -353,6 +353,23 @@ async fn a_scim_user_who_is_active_only_by_default_is_named_if_another_key_says_
 }
 
 #[tokio::test]
+async fn a_longer_name_for_a_status_counts_if_its_value_is_a_leavers() {
+    let server = Server::start().await;
+    let user = |id: &str, key: &str, value: &str| json!({ "schemas": [USER], "id": id, "userName": id, key: value });
+    let users = json!([
+        user("a", "employment_status", "Resigned"),
+        user("b", "accountStatus", "inactive"),
+        user("c", "lifecycle_state", "suspended"),
+        user("d", "termination_date", "2020-01-01"),
+        user("e", "user_status", "not_active"),
+        user("f", "marital_status", "single"),
+        user("g", "employment_status", "full-time"),
+    ]);
+    let report = server.tenant().await.import_text("", users.to_string()).await.is(200);
+    assert!(warnings(&report).contains("The users are: a, b, c, d, e."), "{report}");
+}
+
+#[tokio::test]
 async fn an_active_user_is_named_if_a_dropped_column_says_otherwise() {
     let server = Server::start().await;
     let csv = "id,userName,active,status,state,revoked_at\na,a,t,active,CA,\\N\nb,b,t,resigned,,\nc,c,t,,,2026-01-01\n\

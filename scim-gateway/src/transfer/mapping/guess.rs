@@ -25,7 +25,10 @@ const USUAL: [(&str, &str); 16] = [
 ];
 
 const OF_LEAVERS: &str = "inactive disabled deactivated deprovisioned offboarded suspended deleted archived locked banned \
-                          terminated discarded revoked removed expired left end_date enddate";
+                          terminated discarded revoked removed expired left end_date enddate \
+                          termination deactivation suspension deletion";
+/// Values of a status that say so too, although a column's name with one of them need not.
+const STATUSES_OF_LEAVERS: [&str; 7] = ["resigned", "retired", "former", "gone", "closed", "blocked", "notactive"];
 
 pub fn guess(name: &str) -> Option<&'static str> {
     usual(name).map(|(path, _)| path)
@@ -37,8 +40,12 @@ pub fn rank(name: &str) -> usize {
 }
 
 fn usual(name: &str) -> Option<(&'static str, usize)> {
-    let plain = name.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "");
+    let plain = plain(name);
     USUAL.iter().find_map(|(path, names)| Some((*path, names.split(' ').position(|usual| usual == plain)?)))
+}
+
+fn plain(text: &str) -> String {
+    text.to_lowercase().replace(|letter: char| !letter.is_alphanumeric(), "")
 }
 
 /// Whether a value in this column would say that its person has left.
@@ -54,13 +61,17 @@ pub fn says_gone(name: &str, value: &Value) -> bool {
         return false;
     }
     let text = || value.as_str().map_or_else(|| value.to_string(), String::from);
+    let plain_name = plain(name);
     if marks_leavers(name) {
         as_boolean(&text()) != Some(false)
-    } else if name.eq_ignore_ascii_case("state") {
-        // It may as well be part of an address.
-        as_boolean(&text()) == Some(false) || marks_leavers(&text())
+    } else if guess(name) == Some("active") && plain_name != "state" {
+        as_boolean(&text()) != Some(true)
+    } else if plain_name.ends_with("state") || plain_name.ends_with("status") {
+        // It may be about something else, such as an address or a marriage.
+        let text = text();
+        as_boolean(&text) == Some(false) || marks_leavers(&text) || STATUSES_OF_LEAVERS.contains(&&*plain(&text))
     } else {
-        guess(name) == Some("active") && as_boolean(&text()) != Some(true)
+        false
     }
 }
 
