@@ -259,6 +259,20 @@ async fn a_provider_that_has_called_before_the_key_is_forgotten_need_not_call_ag
 }
 
 #[tokio::test]
+async fn a_directory_that_leaves_google_during_its_first_pass_needs_attention() {
+    let (_, server, workspace) = start(&[]).await;
+    let tenant = server.preset("google").await;
+    // The pass tries these again for half a minute.
+    workspace.state().broken = vec![("/groups/oncall/members".into(), 503)];
+    tenant.admin.put("/google", workspace.settings()).await.is(200);
+    let has_written = async || tenant.admin.get("/stats").await.is(200)["totalUsers"] == 6;
+    eventually("the pass has written", async || has_written().await.then_some(())).await;
+    tenant.admin.delete("/google").await.is(204);
+    tenant.admin.send("PATCH", "", json!({ "preset": "okta" })).await.is(200);
+    assert!(failing(&tenant).await.is_some());
+}
+
+#[tokio::test]
 async fn a_pass_that_outlasts_its_key_or_preset_is_not_the_call_of_a_new_provider() {
     let (_, server, workspace) = start(&[]).await;
     for ends_after_the_preset in [false, true] {

@@ -233,7 +233,7 @@ async fn sync(tenant: Tenant<'_>, endpoint: &Endpoint, last_request_at: Option<i
             });
         }
         // One that has never had a directory is only waiting.
-        _ if endpoint.is_mirror() && last_request_at.is_none() => {
+        remains if last_request_at.is_none() && (endpoint.is_mirror() || remains.is_some()) => {
             (tenant.count_active_users().await? > 0).then_some(endpoint.updated_at)
         }
         _ if endpoint.is_mirror() => last_request_at,
