@@ -25,10 +25,11 @@ const READS: [&str; 7] = ["Check", "Describe", "Get", "List", "Preview", "Search
 const REPORTS: [&str; 2] = ["ReportRefusal", "WriteRequestLogs"];
 
 /// Jobs and health write these tables whenever they like.
-const WRITTEN_BY_JOBS: [&str; 12] = [
+const WRITTEN_BY_JOBS: [&str; 13] = [
     "access_trackers",
     "endpoint_health",
     "events",
+    "fence",
     "instance",
     "member_events",
     "outbox",
