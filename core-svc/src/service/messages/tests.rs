@@ -8,7 +8,7 @@ use prost_types::{DescriptorProto, FieldDescriptorProto, FileDescriptorSet, fiel
 use super::ids::VISITED;
 
 /// Fields that are named as if they held the id of a user or group, and hold no key.
-const NO_KEYS: [&str; 21] = [
+const NO_KEYS: [&str; 22] = [
     "AssignableRole.id",
     "AuditEntry.id",
     "Credential.id",
@@ -18,6 +18,7 @@ const NO_KEYS: [&str; 21] = [
     "GoogleConnection.groups",
     "GoogleSyncProblem.id",
     "Grant.value",
+    "ImportResult.taken_for_groups",
     "Manager.ref",
     "Manager.value",
     "MultiValue.value",
