@@ -243,6 +243,7 @@ async fn a_directory_that_nothing_feeds_needs_attention_until_a_provider_calls()
     eventually("no check is due", async || is_settled().await.then_some(())).await;
     left.user("eve").await;
     eventually("the provider has called", async || (!is_listed().await).then_some(())).await;
+    assert_eq!(failing(&left).await, None);
 }
 
 #[tokio::test]

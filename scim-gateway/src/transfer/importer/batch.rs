@@ -54,11 +54,10 @@ impl Destination {
         self.has_lost_results.load(Relaxed).then(|| warning.to_owned())
     }
 
-    fn noting(&self, failure: tonic::Status) -> tonic::Status {
-        if [Reason::Unavailable, Reason::Internal].contains(&Error::from(failure.clone()).reason) {
+    fn note_failure(&self, status: &tonic::Status) {
+        if [Reason::Unavailable, Reason::Internal].contains(&Error::from(status.clone()).reason) {
             self.note_lost_results();
         }
-        failure
     }
 
     fn note_lost_results(&self) {
@@ -73,10 +72,11 @@ impl Destination {
                 options: Some(self.options),
                 import_id: self.import_id.clone(),
             };
-            match self.core.transfer().import_resources(request).await {
-                Err(status) if !resources.is_empty() => Err(self.noting(status)),
-                answer => answer,
-            }
+            self.core.transfer().import_resources(request).await.inspect_err(|status| {
+                if !resources.is_empty() {
+                    self.note_failure(status);
+                }
+            })
         };
         Ok(patiently(TRANSFER_PATIENCE, call).await?.results)
     }
@@ -86,7 +86,7 @@ impl Destination {
         let call = || async {
             let (endpoint_id, import_id) = (self.endpoint_id.clone(), self.import_id.clone());
             let request = pb::ImportMembersRequest { endpoint_id, import_id, options: Some(self.options), ..list() };
-            self.core.transfer().import_members(request).await.map_err(|status| self.noting(status))
+            self.core.transfer().import_members(request).await.inspect_err(|status| self.note_failure(status))
         };
         match patiently(TRANSFER_PATIENCE, call).await {
             Err(error) if error.reason == Reason::TooLarge => {

@@ -48,7 +48,7 @@ impl Judge<'_> {
             let summary = format!("The provider's request to remove {who}{} was refused.", group.unwrap_or_default());
             let cure = if facts.is_mirror {
                 "They still have that access. Remove them in Google Workspace, which this directory is read from, \
-                     and revoke the credential that sent this."
+                 and revoke the credential that sent this."
             } else {
                 "They still have that access. Remove them here, and mend the cause so that the next removal gets through."
             };
